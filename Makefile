@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/installed
+
+.PHONY: install test lint lock
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml requirements-dev.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --requirement requirements-dev.txt
+	$(BIN)/pip install --quiet --no-deps --editable .
+	touch $@
+
+test: $(INSTALLED)
+	$(BIN)/pytest --numprocesses auto
+
+# mypy cannot follow setuptools' folder mapping, so it reads the namespace through links.
+build/typing/steadyk:
+	mkdir -p $@
+	ln -s ../../../clustering ../../../transforms ../../../pipelines $@
+
+lint: $(INSTALLED) build/typing/steadyk
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy -p steadyk
+
+# Needs uv.
+lock:
+	uv pip compile pyproject.toml --group dev --all-extras --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet --output-file requirements-dev.txt

@@ -1,0 +1,1 @@
+"""Sources, sinks, jobs and the command line."""

@@ -1,0 +1,1 @@
+"""Beam transforms that cluster a stream, with one model per key."""
