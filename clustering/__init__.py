@@ -1,5 +1,24 @@
 """Clustering over streams of inserts and deletes, with centers that change rarely."""
 
+from .algorithms.steady import Steady
 from .batch import Batch
 from .errors import NoCentersError, OptionError, SavedModelError
+from .model import Model
+from .registry import create_model, load_model
 from .results import CenterEvent, Centers, Labels, Reject, Update
+
+__all__ = [
+    "Batch",
+    "CenterEvent",
+    "Centers",
+    "Labels",
+    "Model",
+    "NoCentersError",
+    "OptionError",
+    "Reject",
+    "SavedModelError",
+    "Steady",
+    "Update",
+    "create_model",
+    "load_model",
+]

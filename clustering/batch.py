@@ -25,7 +25,7 @@ class Batch:
         times: Event times: `datetime64`, `datetime` objects (UTC if naive) or epoch seconds.
 
     The attributes of the same names hold float64, int64 or object, bool, float64 and
-    `datetime64[us]` arrays. Arrays that already have those types are not copied.
+    `datetime64[us]` arrays. Writable arrays that already have those types are not copied.
     """
 
     __slots__ = ("deletes", "ids", "points", "times", "weights")
@@ -84,7 +84,9 @@ def _as_floats(values: ArrayLike, name: str) -> Floats:
         array = np.asarray(values)
         if array.dtype.kind in "cmM":
             raise TypeError(f"got {array.dtype}")
-        return np.ascontiguousarray(array, dtype=np.float64)
+        floats = np.ascontiguousarray(array, dtype=np.float64)
+        # numba compiles every kernel a second time for read-only or unaligned arrays.
+        return floats if floats.flags.behaved else floats.copy()
     except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{name} must be real numbers, in rows of one length: {error}") from None
 

@@ -61,6 +61,9 @@ class Labels:
     def __len__(self) -> int:
         return len(self.rows)
 
+    def __getitem__(self, part: slice | Ints | Flags) -> "Labels":
+        return Labels(*(column[part] for column in vars(self).values()))
+
 
 @dataclass(frozen=True, slots=True)
 class Reject:

@@ -1,0 +1,194 @@
+"""The published centers of a model, and the events and labels that describe them."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+from typing import Literal
+
+import numpy as np
+
+from .arrays import AnyArray, Flags, Floats, Ints
+from .batch import NO_TIME
+from .kernels.distances import paired_costs
+from .kernels.nearest import nearest
+from .results import CenterEvent, Centers, Labels
+from .saved import Saved, State
+from .space import Space
+from .steps import Steps
+
+NEW = -1
+"""In place of an id: a center that is to get a fresh one."""
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_Op = Literal["open", "move", "close"]
+_Change = tuple[_Op, int, tuple[float, ...] | None, float]
+
+
+class Publisher:
+    """The only way that centers change, so the events always fold into exactly these centers.
+
+    `ids`, `points` (embedded) and `weights` are in id order. They are replaced, never written to.
+    Each `step` is an index into the steps in progress, and must not fall from call to call.
+    """
+
+    def __init__(self, space: Space, dimensions: int) -> None:
+        self._space = space
+        self.ids: Ints = np.empty(0, np.int64)
+        self.points: Floats = np.empty((0, dimensions))
+        self.weights: Floats = np.empty(0)
+        self.version = self.seen = self._next_id = 0
+        self._run: _Run | None = None
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def open(self, step: int, point: Floats, weight: float) -> int:
+        """Add one center, as a version of its own. Gives its id."""
+        self._label_before(step)
+        center, self._next_id = self._next_id, self._next_id + 1
+        self.ids = np.concatenate((self.ids, (center,)))
+        self.points = np.concatenate((self.points, point[None]))
+        self.weights = np.concatenate((self.weights, (weight,)))
+        self._announce(step, [("open", center, self._space.coordinates(point), float(weight))])
+        return center
+
+    def publish(self, step: int, ids: Ints, points: Floats, weights: Floats) -> Ints:
+        """Make these the centers, as one version, or none if nothing differs.
+
+        A center whose id is missing closes, one whose point differs moves, and `NEW` opens. Gives
+        `ids` with the fresh ids filled in.
+        """
+        ids = np.array(ids, np.int64)
+        fresh = ids == NEW
+        opened = int(np.count_nonzero(fresh))
+        ids[fresh] = np.arange(self._next_id, self._next_id + opened)
+        order = ids.argsort()
+        new_ids, points, weights = ids[order], points[order], np.asarray(weights, float)[order]
+        kept = len(ids) - opened
+        places = self.ids.searchsorted(new_ids[:kept])
+        still = (points[:kept] == self.points[places]).all(axis=1)
+        weights[:kept][still] = self.weights[places[still]]
+        closing = np.ones(len(self), np.bool_)
+        closing[places] = False
+        changes: list[_Change] = [("close", i, None, 0.0) for i in self.ids[closing].tolist()]
+        for i in (*(~still).nonzero()[0].tolist(), *range(kept, len(ids))):
+            point = self._space.coordinates(points[i])
+            op: _Op = "move" if i < kept else "open"
+            changes.append((op, int(new_ids[i]), point, float(weights[i])))
+        if changes:
+            self._label_before(step)
+            self.ids, self.points, self.weights = new_ids, points, weights
+            self._next_id += opened
+            self._announce(step, changes)
+        return ids
+
+    def flag_outliers(self, steps: Ints | slice, outliers: Flags | bool = True) -> None:
+        """Mark these inserts' labels. Free when labels were not asked for."""
+        if self._run is not None and self._run.labels is not None:
+            self._run.labels.outliers[steps] = outliers
+
+    def set_labels(self, steps: Ints | slice | int, centers: Ints | int) -> None:
+        """Give these inserts a center of the algorithm's choosing, in place of the nearest.
+
+        The center must be published at the insert's step, and this call must come before any
+        change at a later step.
+        """
+        if self._run is not None and self._run.labels is not None:
+            self._run.labels.centers[steps] = centers
+
+    def begin(self, steps: Steps, times: AnyArray | None, *, labels: bool) -> None:
+        """Start on the steps of a batch whose rows have these times."""
+        self._run = _Run(steps, None if times is None else times.view(np.int64), labels)
+
+    def end(self) -> tuple[list[CenterEvent], Labels | None]:
+        run = self._running()
+        self._label_before(len(run.steps))
+        self.seen += run.rows_through(len(run.steps) - 1)
+        self._run = None
+        return run.events, None if run.labels is None else run.labels[~run.steps.removes]
+
+    def assign(self, points: Floats) -> Labels:
+        """Label embedded points with their nearest centers."""
+        indices, distances = nearest(points, self.points, self._space.distance_rule)
+        count = len(points)
+        return Labels(
+            np.arange(count),
+            self.ids[indices],
+            self._space.reported(distances),
+            np.zeros(count, np.bool_),
+            np.full(count, self.version),
+        )
+
+    def centers(self, dimensions: int) -> Centers:
+        points = np.array([self._space.coordinates(point) for point in self.points], np.float64)
+        return Centers(self.ids.copy(), points.reshape(len(self), dimensions), self.weights.copy())
+
+    def save(self) -> State:
+        counts = {"version": self.version, "seen": self.seen, "next_id": self._next_id}
+        return {"ids": self.ids, "points": self.points, "weights": self.weights, **counts}
+
+    def load(self, saved: Saved) -> None:
+        self.version, self.seen = saved.count("version"), saved.count("seen")
+        self._next_id = saved.count("next_id")
+        self.ids = saved.ints("ids", None, high=self._next_id - 1)
+        saved.require((np.diff(self.ids) > 0).all(), "centers in id order")
+        self.points = saved.floats(
+            "points", len(self), self.points.shape[1], low=-1e101, high=1e101
+        )
+        self.weights = saved.floats("weights", len(self))
+
+    def _running(self) -> "_Run":
+        assert self._run is not None, "centers change only while a batch is applied"
+        return self._run
+
+    def _announce(self, step: int, changes: Sequence[_Change]) -> None:
+        run = self._running()
+        self.version += 1
+        seen, time = self.seen + run.rows_through(step), run.time_at(step)
+        run.events += [CenterEvent("", self.version, len(changes), seen, *c, time) for c in changes]
+
+    def _label_before(self, step: int) -> None:
+        """Label the inserts that the present centers are about to leave behind."""
+        run = self._running()
+        if run.labels is None or step <= run.labelled:
+            return
+        pending = run.labelled + np.flatnonzero(~run.steps.removes[run.labelled : step])
+        run.labelled = step
+        if not len(pending):
+            return
+        run.labels.versions[pending] = self.version
+        is_chosen = run.labels.centers[pending] != NEW
+        free, chosen = pending[~is_chosen], pending[is_chosen]
+        found = self.assign(run.steps.points[free])
+        run.labels.centers[free], run.labels.distances[free] = found.centers, found.distances
+        if len(chosen):
+            centers = self.points[self.ids.searchsorted(run.labels.centers[chosen])]
+            distances = paired_costs(run.steps.points[chosen], centers, self._space.distance_rule)
+            run.labels.distances[chosen] = self._space.reported(distances)
+
+
+def blank_labels(rows: Ints) -> Labels:
+    size = len(rows)
+    flags, versions = np.zeros(size, np.bool_), np.zeros(size, np.int64)
+    return Labels(rows, np.full(size, NEW), np.zeros(size), flags, versions)
+
+
+class _Run:
+    """The output so far of the steps in progress. Its labels have an entry for every step."""
+
+    def __init__(self, steps: Steps, times: Ints | None, labels: bool) -> None:
+        self.steps, self._times = steps, times
+        self.events: list[CenterEvent] = []
+        self.labels = blank_labels(steps.rows) if labels else None
+        self.labelled = self._counted = self._rows = 0
+
+    def rows_through(self, step: int) -> int:
+        """How many accepted rows there are up to and with this step's."""
+        if step < 0:
+            return 0
+        self._rows += int(np.count_nonzero(self.steps.ends[self._counted : step]))
+        self._counted = max(self._counted, step)
+        return self._rows + 1
+
+    def time_at(self, step: int) -> datetime | None:
+        ticks = NO_TIME if self._times is None else int(self._times[self.steps.rows[step]])
+        return None if ticks == NO_TIME else _EPOCH + timedelta(microseconds=ticks)

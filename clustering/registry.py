@@ -1,0 +1,52 @@
+"""The table of algorithms, and the ways to get a model from a name or from bytes."""
+
+import os
+from dataclasses import MISSING, fields
+from pathlib import Path
+from typing import Any
+
+from .algorithms.steady import Steady
+from .errors import OptionError, SavedModelError
+from .model import Model
+from .options import choice
+from .saved import decode
+
+_CLASSES: list[type[Model]] = [
+    Steady,
+]
+ALGORITHMS = {kind.algorithm: kind for kind in _CLASSES}
+
+
+def create_model(algorithm: str = "steady", /, **options: Any) -> Model:
+    """An empty model of the named algorithm.
+
+    Raises:
+        OptionError: An option is missing, out of range, or not one of this algorithm's.
+    """
+    kind = ALGORITHMS[choice("algorithm", algorithm, ALGORITHMS)]
+    known = {field.name: field for field in fields(kind)}
+    for name in options:
+        if name not in known:
+            raise OptionError(
+                f"{algorithm} has no option {name}; it has {', '.join(sorted(known))}"
+            )
+    for name, field in known.items():
+        if name not in options and field.default is MISSING:
+            raise OptionError(f"{algorithm} needs the option {name}")
+    return kind(**options)
+
+
+def load_model(source: bytes | bytearray | memoryview | str | os.PathLike[str]) -> Model:
+    """The model that `Model.to_bytes` returned, or that `Model.save` wrote to this path.
+
+    Raises:
+        SavedModelError: The content is damaged, or comes from a newer release.
+    """
+    data = Path(source).read_bytes() if isinstance(source, str | os.PathLike) else source
+    algorithm, options, saved = decode(data)
+    try:
+        model = create_model(algorithm, **options)
+        model._restore(saved)
+    except OptionError as error:
+        raise SavedModelError(f"the saved model cannot be opened: {error}") from None
+    return model

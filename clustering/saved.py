@@ -1,0 +1,147 @@
+"""The saved-model format: plain arrays behind a header. Nothing in it is ever executed.
+
+bytes   content
+8       MAGIC
+4       format version, unsigned, little-endian like every number here
+4       length of the header
+...     header, JSON: {"algorithm": name, "options": {...}, "arrays": [[name, type, shape]]}
+...     the arrays' values in that order, row by row
+4       CRC-32 of everything before it
+"""
+
+from __future__ import annotations
+
+import json
+import math
+import struct
+import zlib
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .arrays import AnyArray, Flags, Floats, Ints
+from .errors import SavedModelError
+
+MAGIC = b"STEADYK\0"
+FORMAT_VERSION = 1
+_PREFIX = struct.Struct("<8sII")
+_TYPES: dict[str, np.dtype[Any]] = {"f": np.dtype("<f8"), "i": np.dtype("<i8"), "b": np.dtype("?")}
+
+State: TypeAlias = Mapping[str, "AnyArray | float | State"]
+"""What a part of a model saves: named arrays and numbers, and the states of its own parts."""
+
+
+def encode(algorithm: str, options: Mapping[str, Any], state: State) -> bytes:
+    arrays = dict(_flatten(state, ""))
+    listing = [[name, array.dtype.kind, array.shape] for name, array in arrays.items()]
+    header = json.dumps(
+        {"algorithm": algorithm, "options": options, "arrays": listing}, separators=(",", ":")
+    ).encode()
+    pieces: list[Any] = [_PREFIX.pack(MAGIC, FORMAT_VERSION, len(header)), header, *arrays.values()]
+    checksum = 0
+    for piece in pieces:
+        checksum = zlib.crc32(piece, checksum)
+    return b"".join([*pieces, checksum.to_bytes(4, "little")])
+
+
+def _flatten(state: State, prefix: str) -> Iterator[tuple[str, AnyArray]]:
+    for name, value in state.items():
+        if isinstance(value, Mapping):
+            yield from _flatten(value, f"{prefix}{name}.")
+        else:
+            array = np.asarray(value)
+            yield prefix + name, np.asarray(array, dtype=_TYPES[array.dtype.kind], order="C")
+
+
+def decode(data: bytes | bytearray | memoryview) -> tuple[str, dict[str, Any], Saved]:
+    """The algorithm's name, its options and its state."""
+    view = memoryview(data)
+    if view[: len(MAGIC)] != MAGIC:
+        raise SavedModelError("this is not a saved steadyk model")
+    if len(view) < _PREFIX.size + 4:
+        raise damaged("it is cut short")
+    _, version, header_size = _PREFIX.unpack_from(view)
+    if version != FORMAT_VERSION:
+        raise SavedModelError(
+            f"the saved model has format version {version}, and this release reads version "
+            f"{FORMAT_VERSION}: upgrade steadyk"
+        )
+    body = view[:-4]
+    if zlib.crc32(body) != int.from_bytes(view[-4:], "little"):
+        raise damaged("its checksum does not match, so it was cut short or altered")
+    try:
+        header = json.loads(bytes(body[_PREFIX.size : _PREFIX.size + header_size]))
+        arrays = _read_arrays(body[_PREFIX.size + header_size :], header["arrays"])
+        return str(header["algorithm"]), dict(header["options"]), Saved(arrays)
+    except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
+        raise damaged(f"its header does not describe its content ({error})") from None
+
+
+def _read_arrays(body: memoryview, listing: list[Any]) -> dict[str, AnyArray]:
+    arrays, offset = {}, 0
+    for name, kind, shape in listing:
+        if len(shape) > 8 or not all(type(size) is int and 0 <= size < 2**31 for size in shape):
+            raise ValueError(f"{name} has an impossible shape")
+        array = np.frombuffer(body, _TYPES[kind], math.prod(shape), offset)
+        arrays[name] = array.reshape(shape)
+        offset += array.nbytes
+    if offset != len(body):
+        raise ValueError("bytes are left over")
+    return arrays
+
+
+def damaged(why: str) -> SavedModelError:
+    return SavedModelError(f"the saved model is damaged: {why}")
+
+
+class Saved:
+    """A decoded `State`. Kernels do not check bounds, so each read states what it must find.
+
+    In a shape, None stands for any size. Arrays come back as writable copies.
+    """
+
+    def __init__(self, arrays: dict[str, AnyArray], prefix: str = "") -> None:
+        self._arrays, self._prefix = arrays, prefix
+
+    def part(self, name: str) -> Saved:
+        return Saved(self._arrays, f"{self._prefix}{name}.")
+
+    def floats(
+        self, name: str, *shape: int | None, low: float = -1e300, high: float = 1e300
+    ) -> Floats:
+        return self._read(name, "f", shape, low, high)
+
+    def ints(self, name: str, *shape: int | None, low: int = 0, high: int = 2**62) -> Ints:
+        return self._read(name, "i", shape, low, high)
+
+    def flags(self, name: str, *shape: int | None) -> Flags:
+        return self._read(name, "b", shape, False, True).view(np.uint8) != 0  # type: ignore[no-any-return]
+
+    def number(self, name: str, low: float = -math.inf, high: float = math.inf) -> float:
+        return float(self.floats(name, low=low, high=high))
+
+    def count(self, name: str, low: int = 0, high: int = 2**62) -> int:
+        return int(self.ints(name, low=low, high=high))
+
+    def require(self, holds: object, what: str) -> None:
+        if not holds:
+            raise damaged(f"expected {what}")
+
+    def _read(
+        self, name: str, kind: str, shape: tuple[int | None, ...], low: float, high: float
+    ) -> AnyArray:
+        name = self._prefix + name
+        array = self._arrays.get(name)
+        if array is None or array.dtype.kind != kind or array.ndim != len(shape):
+            raise damaged(f"{name} is missing or of the wrong type")
+        if any(size not in (None, found) for size, found in zip(shape, array.shape, strict=True)):
+            raise damaged(f"{name} has shape {array.shape}")
+        copy = array.astype(array.dtype.newbyteorder("="))
+        if copy.ndim == 0:
+            fits = low <= copy.item() <= high
+        else:
+            fits = copy.size == 0 or (low <= copy.min() and copy.max() <= high)
+        if not fits:
+            raise damaged(f"{name} is out of range")
+        return copy
