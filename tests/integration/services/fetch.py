@@ -1,0 +1,56 @@
+"""Fetches the jars and the Prism binary into the user's cache, once."""
+
+import hashlib
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "steadyk-tests"
+PRISM = "github.com/apache/beam/sdks/v2/go/cmd/prism@v2.78.0"
+
+
+def jars(name):
+    """The folder of the jars that NAME.pom.xml lists."""
+    pom = Path(__file__).with_name(f"{name}.pom.xml")
+    folder = CACHE / f"{name}-{hashlib.sha256(pom.read_bytes()).hexdigest()[:12]}"
+
+    def copy_into(scratch):
+        shutil.copy(pom, scratch / "pom.xml")
+        goal = ["dependency:copy-dependencies", "-DoutputDirectory=.", "-DincludeScope=runtime"]
+        _run(["mvn", "--batch-mode", "--quiet", *goal], cwd=scratch)
+
+    return _cached(folder, copy_into)
+
+
+def prism_binary():
+    def build_into(scratch):
+        _run(["go", "install", PRISM], cwd=scratch, env={**os.environ, "GOBIN": str(scratch)})
+
+    return _cached(CACHE / f"prism-{PRISM.partition('@')[2]}", build_into) / "prism"
+
+
+def _cached(folder, fill):
+    """Renaming a whole folder into place keeps an interrupted fetch out of the cache."""
+    if not folder.exists():
+        CACHE.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=CACHE) as parent:
+            scratch = Path(parent) / "fetch"
+            scratch.mkdir()
+            fill(scratch)
+            if not folder.exists():
+                scratch.rename(folder)
+    return folder
+
+
+def _run(command, **options):
+    if not shutil.which(command[0]):
+        raise RuntimeError(f"The integration tests need `{command[0]}` on the PATH.")
+    done = subprocess.run(command, capture_output=True, text=True, **options)
+    if done.returncode:
+        raise RuntimeError(f"{' '.join(command)} failed:\n{done.stdout}{done.stderr}")
+
+
+if __name__ == "__main__":
+    print(jars("kafka"), jars("flink"), prism_binary(), sep="\n")
