@@ -1,0 +1,311 @@
+"""Settling roles and spellings from the first rows."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from .columns import ROLES, Columns, Layout, Spelling, fold, match_names
+from .errors import MAX_DIMENSIONS, AmbiguityError, CellError, InputError, listed, shown
+from .numbers import infer_decimal, is_missing, is_number, vector_items
+from .records import Deletion, Record, flat_records
+from .times import infer_time_format
+from .words import OPS, read_op
+
+SAMPLE_ROWS = 1000
+SAMPLE_CELLS = 50_000
+LEAD = 3  # how many rows it takes to believe that a column is not numeric
+_INDEX_NAME = re.compile(r"|unnamed: \d+(\.\d+)?|__index_level_\d+__|__null_dask_index__")
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The first rows of an input as flat records, with what their source knows about them."""
+
+    records: Sequence[Record]
+    typed: bool = True  # whether the format tells numbers from text
+    decimal: str = "usual"
+    index: Sequence[str] = ()  # columns that only number the rows
+
+
+@dataclass
+class Inference:
+    """`certain` is False while a few more rows could change the layout."""
+
+    layout: Layout
+    certain: bool = True
+    warnings: list[str] = field(default_factory=list)
+
+
+def sample_records(rows: Iterable[Any], columns: Columns) -> list[Record]:
+    """As many of the first rows as a sample holds, flat, and without the unreadable ones."""
+    extras = [name for name in (columns.time, columns.key) if name is not None]
+    records: list[Record] = []
+    cells = 0
+    for count, row in enumerate(rows, 1):
+        try:
+            record = flat_records(row, extras=extras)[-1]
+        except CellError:
+            continue
+        records.append(record)
+        cells += sum(len(value) if isinstance(value, list) else 1 for value in record.values())
+        if count >= SAMPLE_ROWS or (cells >= SAMPLE_CELLS and count > 2 * LEAD):
+            break
+    return records
+
+
+def prefix_lengths(count: int) -> Iterator[int]:
+    """The lengths, up to `count`, at which a live input's first rows are looked at."""
+    return (n for n in (*range(1, 9), 12, 16, 32, 64, 128, 256, 512, SAMPLE_ROWS) if n <= count)
+
+
+def infer_early(columns: Columns, sample: Sample) -> Inference | None:
+    """The layout by the fewest first rows that make it certain, if there are that many."""
+    for length in prefix_lengths(len(sample.records)):
+        try:
+            inference = infer(columns, replace(sample, records=sample.records[:length]))
+        except InputError:
+            continue
+        if inference.certain:
+            return inference
+    return None
+
+
+def infer(columns: Columns, sample: Sample) -> Inference:
+    """The layout that the sample shows. It has no features if the sample has no insert."""
+    records = _with_one_spelling(sample.records)
+    names = list(dict.fromkeys(name for record in records for name in record))
+    roles = _roles(columns, names)
+    inserts = [record for record in records if not _deletes(record, roles["op"])]
+    values: dict[str, list[Any]] = {name: [] for name in names}
+    for record in inserts:
+        for name, value in record.items():
+            values[name].append(value)
+    inference = Inference(Layout((), (), seen=tuple(names), **roles), certain=bool(inserts))
+    if inserts:
+        _require(columns, names, roles)
+        ignored = _expand(columns.ignore, names, "--ignore", required=not sample.typed)
+        tallies = {name: _Tally(name, values[name], name in inserts[0]) for name in names}
+        chooser = _Chooser(tallies, len(inserts), sample, inference)
+        if columns.features:
+            features = _expand(columns.features, names, "--features")
+        else:
+            features = chooser.choose([n for n in names if n not in {*ignored, *roles.values()}])
+        inference.layout = _with_features(inference.layout, features, tallies)
+        inference.warnings += _unmatched(columns.ignore, names)
+    spelling = infer_spelling(columns, inference.layout, replace(sample, records=records))
+    inference.layout = replace(inference.layout, spelling=spelling)
+    if spelling.decimal == "unknown" and len(inserts) < LEAD:
+        inference.certain = False
+    return inference
+
+
+def infer_spelling(columns: Columns, layout: Layout, sample: Sample) -> Spelling:
+    """How this sample writes the numbers and times of a layout that may be another's."""
+    names = match_names(layout.used(), (name for record in sample.records for name in record))
+    scalars = [name for name, n in zip(layout.features, layout.widths, strict=True) if not n]
+    numeric = [names[name] for name in (*scalars, layout.weight) if name in names]
+    cells = ((name, record.get(name)) for record in sample.records for name in numeric)
+    decimal = columns.decimal or infer_decimal(cells, sample.decimal)
+    time_format = columns.time_format
+    if time_format is None and layout.time in names:
+        times = [record.get(names[layout.time]) for record in sample.records]
+        time_format = infer_time_format(layout.time, [t for t in times if not is_missing(t)])
+    return Spelling(decimal, time_format)
+
+
+def _with_one_spelling(records: Sequence[Record]) -> Sequence[Record]:
+    """Records in which "X" is "x", unless some record has both."""
+    spellings: dict[str, list[str]] = {}
+    for name in dict.fromkeys(name for record in records for name in record):
+        spellings.setdefault(fold(name), []).append(name)
+    renamed = {
+        name: names[0]
+        for names in spellings.values()
+        for name in names[1:]
+        if not any(name in record and names[0] in record for record in records)
+    }
+    if not renamed:
+        return records
+    return [type(r)({renamed.get(name, name): r[name] for name in r}) for r in records]
+
+
+def _find(name: str, names: Sequence[str]) -> str | None:
+    found = match_names([name], names).get(name)
+    return f"c{name}" if found is None and name.isdigit() and f"c{name}" in names else found
+
+
+def _roles(columns: Columns, names: Sequence[str]) -> dict[str, Any]:
+    roles: dict[str, Any] = {}
+    taken = {fold(name) for name in columns.named()}
+    for role in ROLES:
+        name = getattr(columns, role)
+        # These two may first appear much later: most JSON inserts do not say that they are one.
+        if name is None and role in ("id", "op") and role not in taken:
+            name = role
+        found = None if name is None else _find(name, names)
+        roles[role] = name if found is None else found
+    return roles
+
+
+def _require(columns: Columns, names: Sequence[str], roles: dict[str, Any]) -> None:
+    for role in ROLES:
+        if getattr(columns, role) is not None and roles[role] not in names:
+            raise _no_column(roles[role], names, f"--{role}")
+
+
+def _no_column(name: str, names: Sequence[str], flag: str) -> InputError:
+    return InputError(f"{flag} names {shown(name)}, but the columns are {listed(names, 30)}.")
+
+
+def _expand(
+    asked: Sequence[str], names: Sequence[str], flag: str, required: bool = True
+) -> list[str]:
+    """The columns that `asked` means. The name of a nested object stands for all its fields."""
+    matches = match_names(asked, names)
+    found: list[str] = []
+    for name in asked:
+        if (match := matches.get(name, None)) is not None or (match := _find(name, names)):
+            found.append(match)
+        elif inner := [each for each in names if fold(each).startswith(f"{fold(name)}.")]:
+            found += inner
+        elif required:
+            raise _no_column(name, names, flag)
+    return list(dict.fromkeys(found))
+
+
+def _unmatched(ignore: Sequence[str], names: Sequence[str]) -> list[str]:
+    return [
+        f"--ignore names {shown(name)}, which the first rows do not have."
+        for name in ignore
+        if not _expand([name], names, "--ignore", required=False)
+    ]
+
+
+def _deletes(record: Record, op: str | None) -> bool:
+    try:
+        return isinstance(record, Deletion) or (op is not None and read_op(record.get(op)))
+    except CellError:
+        return False
+
+
+class _Tally:
+    """What the sampled inserts hold in one column."""
+
+    def __init__(self, name: str, values: list[Any], in_first_row: bool) -> None:
+        self.name = name
+        self.leads = in_first_row and not is_missing(values[0])
+        self.values = [value for value in values if not is_missing(value)]
+        self.numbers = [value for value in self.values if is_number(value)]
+        self.widths: Counter[int] = Counter()
+        if len(self.numbers) < len(self.values):
+            for items in map(vector_items, self.values):
+                if items and 2 * sum(map(is_number, items[:16])) > len(items[:16]):
+                    self.widths[len(items)] += 1
+        self.usable = len(self.numbers) + self.widths.total()
+        self.others = len(self.values) - self.usable
+
+    @property
+    def width(self) -> int:
+        is_vector = self.widths and self.widths.total() >= len(self.numbers)
+        return self.widths.most_common(1)[0][0] if is_vector else 0
+
+    def is_numeric(self, rows: int) -> bool:
+        return self.usable >= max(self.others, 1) and (self.leads or 2 * self.usable >= rows)
+
+    def is_certain(self, rows: int) -> bool:
+        return self.usable == rows or abs(2 * self.usable - rows) >= LEAD
+
+    def holds_codes(self) -> bool:
+        return bool(self.numbers) and all(
+            isinstance(value, str) and value.strip().isdigit() for value in self.numbers
+        )
+
+    def counts_rows(self) -> bool:
+        texts = [shown(value).strip("' ") for value in self.values]
+        return any(texts == [str(n + first) for n in range(len(texts))] for first in (0, 1))
+
+
+@dataclass
+class _Chooser:
+    """Picks the features that the user did not name."""
+
+    tallies: dict[str, _Tally]
+    rows: int
+    sample: Sample
+    inference: Inference
+
+    def choose(self, names: list[str]) -> list[str]:
+        spare = [self.tallies[name] for name in names if not self._is_index(name)]
+        self.inference.certain = all(tally.is_certain(self.rows) for tally in spare)
+        numeric = [tally for tally in spare if tally.is_numeric(self.rows)]
+        for tally in spare:
+            if not tally.is_numeric(self.rows):
+                self._explain(tally)
+        if not numeric:
+            raise InputError(
+                f"No column is left that holds numbers (the columns are {listed(self.tallies)}): "
+                "name the coordinates with --features."
+            )
+        vectors = [tally for tally in numeric if tally.width]
+        if len(vectors) > 1:
+            raise AmbiguityError(
+                f"Several columns hold vectors ({listed(t.name for t in vectors)}): "
+                "name the ones to cluster with --features."
+            )
+        if vectors:
+            return self._keep(vectors, numeric, f"{shown(vectors[0].name)} is the whole vector")
+        if self.sample.typed and (true := [t for t in numeric if not t.holds_codes()]):
+            return self._keep(true, numeric, "the digits are stored as text")
+        return [tally.name for tally in numeric]
+
+    def _is_index(self, name: str) -> bool:
+        if name in self.sample.index or _INDEX_NAME.fullmatch(fold(name)):
+            return True
+        return fold(name) in ("index", "level_0") and self.tallies[name].counts_rows()
+
+    def _keep(self, kept: list[_Tally], numeric: list[_Tally], why: str) -> list[str]:
+        names = dict.fromkeys(tally.name for tally in kept)
+        if left := [tally.name for tally in numeric if tally.name not in names]:
+            self._warn(f"Left out {listed(left)}, since {why}: --features can add it.")
+        return list(names)
+
+    def _explain(self, tally: _Tally) -> None:
+        name, texts = shown(tally.name), [v for v in tally.values if isinstance(v, str)]
+        if tally.usable:
+            self._warn(
+                f"Left out {name}, since only {tally.usable} of its first {self.rows} values "
+                "are numbers: --features can add it."
+            )
+        elif texts and all(text.strip().lower() in OPS and len(text) > 2 for text in texts):
+            self._warn(f"Column {name} looks like inserts and deletes: pass it to --op if so.")
+        elif texts and all(_has_unit(text) for text in texts):
+            self._warn(f"Left out {name}, since {shown(texts[0])} is not a bare number.")
+
+    def _warn(self, warning: str) -> None:
+        if len(self.inference.warnings) < 10:
+            self.inference.warnings.append(warning)
+
+
+def _has_unit(text: str) -> bool:
+    bare = re.fullmatch(r"[-+$€£¥(' ]*([0-9][0-9., ]*)(?:[%$€£°)-]| [A-Za-z]{1,3})?", text[:50])
+    return bare is not None and is_number(bare[1])
+
+
+def _with_features(layout: Layout, features: list[str], tallies: dict[str, _Tally]) -> Layout:
+    chosen = set(features)
+    layout = replace(
+        layout,
+        features=tuple(features),
+        widths=tuple(tallies[name].width for name in features),
+        seen=tuple(name for name in layout.seen if name not in chosen),
+    )
+    if layout.dimensions > MAX_DIMENSIONS:
+        raise InputError(
+            f"The points have more than {MAX_DIMENSIONS:,} coordinates, which is the limit: "
+            "choose fewer with --features."
+        )
+    return layout

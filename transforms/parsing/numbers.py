@@ -1,0 +1,173 @@
+"""Numbers and vectors, as people and programs write them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .errors import MAX_DIMENSIONS, MAX_NESTING, AmbiguityError, CellError, shown
+
+PLAIN = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_MARKS = {".": "point", ",": "comma"}
+_MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "null", "none", "nil", "?", "-", "--", ".", "<na>", "\\n", "nat"}
+    | {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "\u2013", "\u2014"}
+)
+_NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)", re.IGNORECASE | re.ASCII)
+_PLAIN = re.compile(PLAIN)
+_LOOKALIKES = str.maketrans(
+    {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
+)
+
+
+def _pattern(mark: str, group: str) -> re.Pattern[str]:
+    grouped = rf"[1-9][0-9]{{0,2}}([{group} '])[0-9]{{3}}(?:\1[0-9]{{3}})*"
+    lakhs = r"|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}" if mark == "." else ""
+    return re.compile(
+        rf"[+-]?(?:(?:[0-9]+|{grouped}{lakhs})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)"
+        r"(?:[eE][+-]?[0-9]+)?"
+    )
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+
+
+def is_missing(value: Any) -> bool:
+    """Whether a value says that there is none."""
+    return value is None or (isinstance(value, str) and value.strip().lower() in _MISSING)
+
+
+def readings(text: str) -> dict[str, float]:
+    """The value of `text` under each decimal mark that makes it a number."""
+    text = text.strip()
+    if not text.isascii():
+        text = text.translate(_LOOKALIKES)
+    if _NOT_FINITE.fullmatch(text):
+        return dict.fromkeys(_MARKS, float(text))
+    return {
+        mark: float(text.translate(_TO_PLAIN[mark]))
+        for mark, pattern in _PATTERNS.items()
+        if pattern.fullmatch(text)
+    }
+
+
+def is_number(value: Any) -> bool:
+    """Whether a value is a number, or text that is one in some spelling."""
+    if isinstance(value, str):
+        return bool(_PLAIN.fullmatch(value) or readings(value))
+    return isinstance(value, Real | Decimal) and not isinstance(value, bool)
+
+
+def read_number(value: Any, decimal: str) -> float:
+    if isinstance(value, str):
+        return _read_text(value, decimal)
+    if value is None:
+        raise CellError("is empty")
+    if not isinstance(value, Real | Decimal | np.bool_):
+        raise CellError(f"is not a number: {shown(value)}")
+    try:
+        return float(value)
+    except (OverflowError, ValueError):
+        return math.inf
+
+
+def _read_text(text: str, decimal: str) -> float:
+    values = readings(text)
+    if not values:
+        if (word := text.strip().lower()) in ("true", "false"):
+            return float(word == "true")
+        raise CellError(f"is not a number: {shown(text)}" if word else "is empty")
+    if decimal in values:
+        return values[decimal]
+    if decimal in _MARKS:
+        raise CellError(f"is not a number with a decimal {_MARKS[decimal]}: {shown(text)}")
+    if _is_two_faced(text, values) and (decimal == "unknown" or "," in text):
+        raise CellError(f"is {_both_readings(text)}")
+    return next(iter(values.values()))
+
+
+def _is_two_faced(text: str, values: dict[str, float]) -> bool:
+    return len(values) == 2 and ("." in text or "," in text)
+
+
+def _both_readings(text: str) -> str:
+    low, high = sorted(readings(text).values(), key=abs)
+    return (
+        f"{shown(text.strip())}, which could be {low:g} or {high:.0f}: "
+        "give the decimal mark with --decimal . or --decimal ,"
+    )
+
+
+def infer_decimal(cells: Iterable[tuple[str, Any]], default: str) -> str:
+    """The `Spelling.decimal` that these (column, value) pairs show."""
+    votes: Counter[str] = Counter()
+    doubt = None
+    for name, text in cells:
+        if isinstance(text, str) and ("." in text or "," in text):
+            values = readings(text)
+            if len(values) == 1:
+                votes.update(values.keys())
+            elif values and doubt is None and (default == "unknown" or "," in text):
+                doubt = f"Column {shown(name)} holds {_both_readings(text)}"
+    if votes:
+        mark, count = votes.most_common(1)[0]
+        if count >= 0.8 * votes.total():
+            return mark
+    if doubt:
+        raise AmbiguityError(f"{doubt} (whichever the input uses).")
+    return "unknown" if votes else default
+
+
+def vector_items(value: Any) -> list[Any] | None:
+    """The items of a list, nested or not, or of text such as "[1, 2]"; None for anything else."""
+    if isinstance(value, str):
+        return _text_items(value.strip())
+    if isinstance(value, np.ndarray):
+        return list(value.ravel()[: MAX_DIMENSIONS + 1].tolist())
+    if not isinstance(value, list | tuple):
+        return None
+    items = list(value)
+    for _ in range(MAX_NESTING):
+        nested = (list, tuple, np.ndarray)
+        if len(items) > MAX_DIMENSIONS or not any(isinstance(item, nested) for item in items):
+            break
+        items = [x for item in items for x in (item if isinstance(item, nested) else [item])]
+    return items
+
+
+def _text_items(text: str) -> list[Any] | None:
+    if text[:1] + text[-1:] not in ("[]", "()", "{}"):
+        return None
+    inside = re.sub(r"[\[\]]", " ", text[1:-1])
+    separator = ";" if ";" in inside else "," if "," in inside else None
+    items = inside.split(separator, MAX_DIMENSIONS + 1)
+    # Accountants write a negative number as (5).
+    return None if text[0] == "(" and separator != ";" and readings(text[1:-1]) else items
+
+
+def read_vector(value: Any, width: int) -> list[float]:
+    items = vector_items(value)
+    if items is None:
+        if is_missing(value):
+            raise CellError("is empty")
+        if not is_number(value):
+            raise CellError(f"is not a vector: {shown(value)}")
+        items = [value]
+    if len(items) != width:
+        raise CellError(f"has {counted(len(items), 'coordinate')}, where {width} are expected")
+    try:
+        return [read_number(item, "usual") for item in items]
+    except CellError as error:
+        raise CellError(f"has a coordinate that {error}") from None
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
