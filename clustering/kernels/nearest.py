@@ -4,9 +4,8 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from .compiler import kernel
-from .distances import Rule, fill_gaps, gaps_to_costs
-
-_BLOCK = 128  # points searched together: their coordinates stay in the first-level cache
+from .distances import MANHATTAN, Rule, cost_of, fill_gaps
+from .lanes import WIDTH, if_less, load, magnitude, spread, store
 
 
 def nearest(points: Floats, centers: Floats, rule: Rule) -> tuple[Ints, Floats]:
@@ -26,32 +25,39 @@ def rank_centers(points: Floats, centers: Floats, rule: Rule, depth: int) -> tup
     count, dimensions = points.shape
     indices = np.empty((depth, count), np.int64)
     costs = np.empty((depth, count))
-    columns = np.empty((dimensions, _BLOCK + 8))  # padded, so that rows use different cache sets
-    gaps = np.empty(_BLOCK)
-    for start in range(0, count, _BLOCK):
-        stop = min(count, start + _BLOCK)
-        size = stop - start
+    tile = np.zeros((dimensions, WIDTH))  # one point to a lane
+    found = np.empty((4, WIDTH))
+    for start in range(0, count, WIDTH):
+        size = min(WIDTH, count - start)
         for i in range(size):
             for j in range(dimensions):
-                columns[j, i] = points[start + i, j]
-        first, first_gaps = indices[0, start:stop], costs[0, start:stop]
-        second, second_gaps = indices[depth - 1, start:stop], costs[depth - 1, start:stop]
-        for i in range(size):
-            first[i] = second[i] = 0
-            first_gaps[i] = second_gaps[i] = np.inf
+                tile[j, i] = points[start + i, j]
+        first = second = spread(0.0)
+        first_gap = second_gap = spread(np.inf)
         for center in range(len(centers)):
-            fill_gaps(columns, size, centers[center], rule, gaps)
+            gap, index = spread(0.0), spread(float(center))
+            if rule[0] == MANHATTAN:
+                for j in range(dimensions):
+                    gap = gap + magnitude(load(tile, j * WIDTH) - spread(centers[center, j]))
+            else:
+                for j in range(dimensions):
+                    difference = load(tile, j * WIDTH) - spread(centers[center, j])
+                    gap = gap + difference * difference
             if depth == 2:
-                for i in range(size):
-                    wins = gaps[i] < first_gaps[i]
-                    loser, loser_gap = first[i] if wins else center, max(gaps[i], first_gaps[i])
-                    second[i] = loser if loser_gap < second_gaps[i] else second[i]
-                    second_gaps[i] = min(second_gaps[i], loser_gap)
+                loser = if_less(gap, first_gap, first, index)
+                loser_gap = if_less(gap, first_gap, first_gap, gap)
+                second = if_less(loser_gap, second_gap, loser, second)
+                second_gap = if_less(loser_gap, second_gap, loser_gap, second_gap)
+            first = if_less(gap, first_gap, index, first)
+            first_gap = if_less(gap, first_gap, gap, first_gap)
+        store(found, 0, first)
+        store(found, WIDTH, first_gap)
+        store(found, 2 * WIDTH, second)
+        store(found, 3 * WIDTH, second_gap)
+        for rank in range(depth):
             for i in range(size):
-                first[i] = center if gaps[i] < first_gaps[i] else first[i]
-                first_gaps[i] = min(first_gaps[i], gaps[i])
-    for rank in range(depth):
-        gaps_to_costs(costs[rank], rule)
+                indices[rank, start + i] = found[2 * rank, i]
+                costs[rank, start + i] = cost_of(found[2 * rank + 1, i], rule)
     return indices, costs
 
 
