@@ -191,9 +191,7 @@ def _easy_python_vectors(column: list[Any], width: int) -> tuple[Flags, AnyArray
     return np.zeros(len(column), dtype=np.bool_), np.zeros(0)
 
 
-def _distinct(
-    column: Column, read: Callable[[Any], Any], faults: Faults
-) -> tuple[Ints, list[Any]]:
+def _distinct(column: Column, read: Callable[[Any], Any], faults: Faults) -> tuple[Ints, list[Any]]:
     """`read` of each distinct value (None if it fails), and each row's place among them."""
     column = _as_arrow(column)
     codes = np.arange(len(column))

@@ -103,7 +103,9 @@ def _flatten(fields: Mapping[Any, Any], prefix: str = "", depth: int = 1) -> Rec
     return flat
 
 
-def flat_records(row: Any, identity: Sequence[str] = (), extras: Sequence[str] = ()) -> list[Record]:
+def flat_records(
+    row: Any, identity: Sequence[str] = (), extras: Sequence[str] = ()
+) -> list[Record]:
     """A row with its nested fields under dotted names, and out of Debezium's envelope.
 
     An update that changes one of the `identity` columns gives two records: a delete of the old
@@ -137,7 +139,9 @@ def _unwrap(
         raise CellError(f"op is neither an insert nor a delete: {shown(op)}")
     outer = _flatten({name: envelope[name] for name in envelope if name not in ("before", "after")})
     shared = {name: outer[name] for name in extras if name in outer and name != "op"}
-    before, after = (_flatten(_as_mapping(envelope.get(side)) or {}) for side in ("before", "after"))
+    before, after = (
+        _flatten(_as_mapping(envelope.get(side)) or {}) for side in ("before", "after")
+    )
     if op == "d":
         return [Deletion(shared | (before or after))]
     old, new = match_names(identity, before), match_names(identity, after)
