@@ -1,5 +1,6 @@
 """Clustering over streams of inserts and deletes, with centers that change rarely."""
 
+from .algorithms.divide_conquer import DivideConquer
 from .algorithms.steady import Steady
 from .batch import Batch
 from .errors import NoCentersError, OptionError, SavedModelError
@@ -11,6 +12,7 @@ __all__ = [
     "Batch",
     "CenterEvent",
     "Centers",
+    "DivideConquer",
     "Labels",
     "Model",
     "NoCentersError",

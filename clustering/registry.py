@@ -5,6 +5,7 @@ from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
+from .algorithms.divide_conquer import DivideConquer
 from .algorithms.steady import Steady
 from .errors import OptionError, SavedModelError
 from .model import Model
@@ -13,6 +14,7 @@ from .saved import decode
 
 _CLASSES: list[type[Model]] = [
     Steady,
+    DivideConquer,
 ]
 ALGORITHMS = {kind.algorithm: kind for kind in _CLASSES}
 
