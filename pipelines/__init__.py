@@ -1,1 +1,1 @@
-"""Sources, sinks, jobs and the command line."""
+"""Sources, sinks, the job that joins them, and the `steadyk` command."""

@@ -13,9 +13,9 @@ A resumed job opens the source at the saved position and each sink at its saved 
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, TypeAlias
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from ..transforms.elements import PointBatch, RejectedRow
 
 Json: TypeAlias = Any
+Quote: TypeAlias = Callable[[int], tuple[str, str]]
 Kind: TypeAlias = Literal["events", "labels", "rejects"]
 
 
@@ -37,12 +38,28 @@ class RunError(RuntimeError):
 
 @dataclass(frozen=True)
 class Reading:
-    """Some rows of a source, already split by key, and where to resume after them."""
+    """Some rows of a source, already split by key, and where to resume after them.
+
+    Args:
+        done: The share of a finite input read so far, for the progress line.
+        scale: The models' option of that name, where the source has estimated it.
+        quote: From a row's position, its place and its original text.
+    """
 
     position: Json
     batches: list[PointBatch] = field(default_factory=list)
     rejects: list[RejectedRow] = field(default_factory=list)
-    done: float | None = None  # the share of a finite input read so far, for the progress line
+    done: float | None = None
+    scale: list[float] | None = None
+    quote: Quote | None = None
+
+
+class Feed(NamedTuple):
+    """A source's PCollections, and the models' `scale` if the source has estimated it."""
+
+    batches: Any  # of PointBatch
+    rejects: Any  # of RejectedRow
+    scale: list[float] | None = None
 
 
 class Reader(Protocol):
@@ -64,8 +81,8 @@ class Source(Protocol):
     def open(self, position: Json) -> Reader:
         """Embedded runner: read on from a `Reading.position`, or from the start if it is None."""
 
-    def read(self, pipeline: Any) -> tuple[Any, Any]:
-        """Other runners: PCollections of `PointBatch` and of `RejectedRow`."""
+    def read(self, pipeline: Any) -> Feed:
+        """Other runners: add the steps that read the source."""
 
 
 @dataclass(frozen=True)
@@ -94,4 +111,7 @@ class Sink(Protocol):
         """Embedded runner: start the output afresh, or take back what came after the mark."""
 
     def write(self, tables: Any, bounded: bool) -> None:
-        """Other runners: add the steps that write a PCollection of tables."""
+        """Other runners: add the steps that write a PCollection of (key, table).
+
+        Each batch that a model takes gives one table of events, even if it is empty.
+        """

@@ -1,1 +1,27 @@
-"""Beam transforms that cluster a stream, with one model per key."""
+"""Beam transforms that cluster a stream of points, one model for each key."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .cluster import ClusterPoints
+    from .elements import Clustered, LabelBatch, PointBatch, RejectedRow
+    from .keying import KeySplitter
+
+__all__ = ["ClusterPoints", "Clustered", "KeySplitter", "LabelBatch", "PointBatch", "RejectedRow"]
+
+# Loaded on first use, because the parts that need no Beam should not wait for its import.
+_MODULES = {
+    "ClusterPoints": "cluster",
+    "Clustered": "elements",
+    "KeySplitter": "keying",
+    "LabelBatch": "elements",
+    "PointBatch": "elements",
+    "RejectedRow": "elements",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_MODULES[name]}", __name__), name)

@@ -27,10 +27,11 @@ class PointBatch:
         rows: The inserts and deletes.
         key: The key whose model takes them.
         source: Names one ordered sequence of rows, such as a list of files or a partition.
-        positions: Each row's position in `source`: not negative, and increasing. Gaps are fine.
+        positions: Each row's position in `source`: not negative, and rising. Gaps are fine, and
+            rows that came from one record share its position, and must share a batch.
         previous: The position of this key's last row before these, or -1 if there is none.
         origin: With `numbers`, how a rejected row's place is written: "a.csv line" and 12 give
-            "a.csv line 12".
+            "a.csv line 12"; "a.csv:" and 12 give "a.csv:12".
         numbers: Each row's number in `origin`; `positions` by default.
     """
 
@@ -80,7 +81,7 @@ class PointBatch:
         """The record of refusing one of the rows."""
         position = row if self.positions is None else int(self.positions[row])
         number = position if self.numbers is None else int(self.numbers[row])
-        place = f"{self.origin} {number}"
+        place = f"{self.origin}{'' if self.origin.endswith((':', ' ')) else ' '}{number}"
         return RejectedRow(place, _describe(self.rows, row), reason, self.key, position, unknown_id)
 
 
@@ -137,8 +138,8 @@ def _row_numbers(values: Any, count: int, name: str) -> Ints:
 
 
 def _check_order(positions: Ints, previous: int) -> None:
-    if previous < START or positions[0] <= previous or (positions[1:] <= positions[:-1]).any():
-        raise ValueError("positions must increase, from above both `previous` and -1")
+    if previous < START or positions[0] <= previous or (positions[1:] < positions[:-1]).any():
+        raise ValueError("positions must rise, from above both `previous` and -1")
 
 
 def _describe(rows: Batch, row: int) -> str:

@@ -1,0 +1,95 @@
+"""Beam's options, and which way a job runs under them."""
+
+import contextlib
+import io
+from collections.abc import Sequence
+
+from apache_beam.options import pipeline_options as beam_options
+from apache_beam.options.pipeline_options import PipelineOptions
+from apache_beam.runners import create_runner
+
+from .console import Tally
+from .endpoints import UsageError
+from .job import Job
+from .quiet import beam_errors_only, silence
+
+# DirectRunner would try to download Prism, and then fall back to this same engine.
+_EMBEDDED = ("fnapi", "direct", "switchingdirect")
+
+
+def pipeline_options(flags: Sequence[str]) -> PipelineOptions:
+    options = PipelineOptions(list(flags))
+    complaint = io.StringIO()
+    try:
+        with contextlib.redirect_stderr(complaint), silence():
+            known = options.get_all_options()
+    except SystemExit:
+        raise UsageError(
+            f"Beam {complaint.getvalue().rpartition(': error: ')[2].strip()}"
+        ) from None
+    name = (known["runner"] or "FnApiRunner").rpartition(".")[2].lower().removesuffix("runner")
+    if name in _EMBEDDED:
+        options.view_as(beam_options.StandardOptions).runner = "FnApiRunner"
+        _refuse_unknown(flags, known)
+    else:
+        try:
+            create_runner(known["runner"])
+        except (ValueError, ImportError) as error:
+            raise UsageError(f"cannot use --runner={known['runner']}: {error}") from None
+    return options
+
+
+def is_embedded(options: PipelineOptions) -> bool:
+    """Whether the job runs as one fused stage in this process."""
+    direct = options.view_as(beam_options.DirectOptions)
+    alone = direct.direct_num_workers == 1 and direct.direct_running_mode == "in_memory"
+    return _runner(options) == "fnapirunner" and alone and not direct.direct_runner_bundle_repeat
+
+
+def prepare(options: PipelineOptions, job: Job, prints: bool) -> None:
+    """Set the options that the job calls for. `prints` says that it writes to standard output."""
+    if is_embedded(options):
+        return
+    if not job.source.bounded:
+        options.view_as(beam_options.StandardOptions).streaming = True
+    if prints and not _has_workers_here(options):
+        raise UsageError(
+            "this runner's workers cannot write to standard output here: give --output, "
+            "or -- --environment_type=LOOPBACK"
+        )
+
+
+def run_job(job: Job, options: PipelineOptions, progress: bool) -> tuple[Tally | None, bool]:
+    """What the job did, if the runner says, and whether it was stopped before its input ended."""
+    if is_embedded(options):
+        from .embedded import run_embedded
+
+        with beam_errors_only():
+            return run_embedded(job, options, progress)
+    from .distributed import run_distributed
+
+    return run_distributed(job, options)
+
+
+def _runner(options: PipelineOptions) -> str:
+    name = str(options.view_as(beam_options.StandardOptions).runner).rpartition(".")[2].lower()
+    return name if name.endswith("runner") else f"{name}runner"
+
+
+def _has_workers_here(options: PipelineOptions) -> bool:
+    environment = options.view_as(beam_options.PortableOptions).environment_type
+    if _runner(options) == "fnapirunner":
+        mode = options.view_as(beam_options.DirectOptions).direct_running_mode
+        return bool(mode != "multi_processing")
+    if environment is None:
+        return _runner(options) in ("prismrunner", "bundlebaseddirectrunner")
+    return bool(environment == "LOOPBACK")
+
+
+def _refuse_unknown(flags: Sequence[str], known: dict[str, object]) -> None:
+    """Another runner may know a flag that the SDK does not. Here it could only be ignored."""
+    spellings = {*known, *(name.removesuffix("s") for name in known)}
+    for flag in flags:
+        name = flag.removeprefix("--").partition("=")[0]
+        if flag.startswith("--") and not {name, name.removeprefix("no_")} & spellings:
+            raise UsageError(f"--{name} is not one of Beam's options: steadyk's own go before --")
