@@ -1,6 +1,7 @@
 """Clustering over streams of inserts and deletes, with centers that change rarely."""
 
 from .algorithms.divide_conquer import DivideConquer
+from .algorithms.local_search import LocalSearch
 from .algorithms.steady import Steady
 from .batch import Batch
 from .errors import NoCentersError, OptionError, SavedModelError
@@ -14,6 +15,7 @@ __all__ = [
     "Centers",
     "DivideConquer",
     "Labels",
+    "LocalSearch",
     "Model",
     "NoCentersError",
     "OptionError",

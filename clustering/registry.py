@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .algorithms.divide_conquer import DivideConquer
+from .algorithms.local_search import LocalSearch
 from .algorithms.steady import Steady
 from .errors import OptionError, SavedModelError
 from .model import Model
@@ -15,6 +16,7 @@ from .saved import decode
 _CLASSES: list[type[Model]] = [
     Steady,
     DivideConquer,
+    LocalSearch,
 ]
 ALGORITHMS = {kind.algorithm: kind for kind in _CLASSES}
 

@@ -1,0 +1,87 @@
+"""The swap evaluator: what the cost would lose if a candidate replaced a center."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .compiler import inlined, kernel
+from .distances import MANHATTAN, STRAIGHT, Rule, cost_of, fill_gaps, gaps_to_costs
+
+_BLOCK = 96  # candidates scored together
+
+
+@kernel
+def best_swaps(
+    points: Floats,
+    weights: Floats,
+    owners: Ints,
+    costs: Floats,
+    k: int,
+    candidates: Floats,
+    rule: Rule,
+    cap: float,
+) -> tuple[Ints, Floats]:
+    """For each candidate, which of the k centers it had best replace, and the cost that saves.
+
+    One pass over the points scores a candidate against all k removals (Schubert and Rousseeuw's
+    FasterPAM). It is quickest when neighbouring candidates lie close together, because a point
+    skips a whole block of them if its second center is nearer than their bounding box.
+
+    Args:
+        owners, costs: Each point's nearest center, and both rows of costs from `nearest_two`.
+        cap: The most that a point can cost; infinite for the plain objective.
+    """
+    dimensions = points.shape[1]
+    removals, savings = np.zeros(len(candidates), np.int64), np.empty(len(candidates))
+    columns, box = np.empty((dimensions, _BLOCK + 8)), np.empty((2, dimensions))
+    offers, gains = np.empty(_BLOCK), np.empty(_BLOCK)
+    losses, common_losses = np.empty((k, _BLOCK)), np.empty(k)
+    for start in range(0, len(candidates), _BLOCK):
+        size = min(_BLOCK, len(candidates) - start)
+        _lay_out(candidates, start, size, columns, box)
+        gains.fill(0.0)
+        losses.fill(0.0)
+        common_losses.fill(0.0)
+        for i in range(len(points)):
+            weight, owner = weights[i], owners[i]
+            first, second = min(costs[0, i], cap), min(costs[1, i], cap)
+            if cost_of(_gap_to_box(points, i, box, rule), rule) >= second:
+                common_losses[owner] += weight * (second - first)
+                continue
+            fill_gaps(columns, size, points[i], rule, offers)
+            if rule[0] == STRAIGHT and rule[1] == 1:  # the usual case, as a loop that vectorises
+                for c in range(size):
+                    offers[c] = math.sqrt(offers[c])
+            elif rule[0] != STRAIGHT or rule[1] != 2:
+                gaps_to_costs(offers[:size], rule)
+            for c in range(size):
+                kept = min(offers[c], first)
+                gains[c] += weight * (first - kept)
+                losses[owner, c] += weight * (min(offers[c], second) - kept)
+        for c in range(size):
+            least = np.inf
+            for center in range(k):
+                if losses[center, c] + common_losses[center] < least:
+                    removals[start + c], least = center, losses[center, c] + common_losses[center]
+            savings[start + c] = gains[c] - least
+    return removals, savings
+
+
+@inlined
+def _lay_out(candidates: Floats, start: int, size: int, columns: Floats, box: Floats) -> None:
+    for j in range(candidates.shape[1]):
+        low, high = np.inf, -np.inf
+        for c in range(size):
+            columns[j, c] = candidates[start + c, j]
+            low, high = min(low, columns[j, c]), max(high, columns[j, c])
+        box[0, j], box[1, j] = low, high
+
+
+@inlined
+def _gap_to_box(points: Floats, i: int, box: Floats, rule: Rule) -> float:
+    gap = 0.0
+    for j in range(points.shape[1]):
+        beyond = max(box[0, j] - points[i, j], points[i, j] - box[1, j], 0.0)
+        gap += beyond if rule[0] == MANHATTAN else beyond * beyond
+    return gap

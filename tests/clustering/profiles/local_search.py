@@ -1,0 +1,5 @@
+VARIANTS = {
+    "means": {"objective": "means"},
+    "sampled": {"candidates": 40, "pick": "random"},
+    "share": {"outliers": 0.01},
+}
