@@ -1,0 +1,57 @@
+"""Sending messages in order, and knowing when the brokers have them."""
+
+from confluent_kafka import KafkaError, KafkaException, Message
+
+from ..endpoints import RunError
+from .clients import Clients
+from .topic import Topic
+
+ANY_PARTITION = -1
+
+
+class Sender:
+    """A producer that waits out a broker's restart, and raises `RunError` if a message is lost."""
+
+    def __init__(self, topic: Topic) -> None:
+        self._clients = Clients(topic)
+        # The callback must not refer to `self`: the cycle would keep the connections open.
+        failures: list[KafkaError] = []
+
+        def note_failure(error: KafkaError, _: Message) -> None:
+            failures.append(error)
+
+        self._failures = failures
+        self._producer = self._clients.producer(note_failure)
+
+    def send(self, key: bytes | None, value: bytes | None, partition: int = ANY_PARTITION) -> None:
+        while True:
+            try:
+                self._producer.produce(self._clients.topic.name, value, key, partition)
+            except BufferError:
+                self.check(0.05)
+            except KafkaException as failure:
+                raise self._error(failure.args[0]) from None
+            else:
+                return
+
+    def check(self, seconds: float = 0) -> None:
+        """Raises for any message that has failed so far."""
+        try:
+            self._producer.poll(seconds)
+        except KafkaException as failure:
+            self._failures.append(failure.args[0])
+        if self._failures:
+            raise self._error(self._failures[0])
+
+    def flush(self) -> None:
+        """Returns once the brokers have every message."""
+        while self._producer.flush(0.2):
+            self.check()
+        self.check()
+
+    def abandon(self) -> None:
+        """Drops what is unsent, which could otherwise land after a successor's messages."""
+        self._producer.purge(blocking=False)
+
+    def _error(self, error: KafkaError) -> RunError:
+        return RunError(f"Cannot write to {self._clients.topic}: {self._clients.explain(error)}.")
