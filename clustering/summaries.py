@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Floats
-from .kernels.distances import weighted_sum
+from .kernels.distances import paired_costs, weighted_sum
 from .kernels.draws import branch
 from .kernels.nearest import nearest
 from .kernels.recenter import recenter
@@ -41,17 +41,19 @@ class Scheme:
     refine: bool
     seed: int
 
-    def summarize(self, held: Weighted, number: int) -> Weighted:
-        """The cheapest of `repeats` runs of k-means#, each center weighing what it serves."""
+    def summarize(self, held: Weighted, number: int) -> tuple[Weighted, float]:
+        """The cheapest of `repeats` runs of k-means#, weighted by what it serves, and its cost."""
         if len(held.points) <= self.k * self.draws:
-            return held
+            return held, 0.0
         seed, rule = branch(self.seed, number), self.space.rule
         runs = (self._run(held, branch(seed, repeat)) for repeat in range(self.repeats))
         centers, _ = min(runs, key=lambda run: run[1])
         owners, _ = nearest(held.points, centers, rule)
         if self.refine:
             centers = recenter(*held, owners, centers, rule, self.space.on_sphere)
-        return Weighted(centers, np.bincount(owners, held.weights, len(centers)).astype(float))
+        served = np.bincount(owners, held.weights, len(centers)).astype(np.float64)
+        cost = weighted_sum(held.weights, paired_costs(held.points, centers[owners], rule))
+        return Weighted(centers, served), cost
 
     def _run(self, held: Weighted, seed: int) -> tuple[Floats, float]:
         costs = np.full(len(held.points), np.inf)
@@ -73,11 +75,14 @@ class Ladder:
     """A buffer for each level. A full one is summarized into the next; the last, into itself.
 
     The buffers always weigh what was added, and do not depend on how it was cut into calls.
+
+    Attributes:
+        residue: The cost of all the summaries made, which the held points no longer show.
     """
 
     def __init__(self, first: Weighted | None = None) -> None:
         self._buffers = [_Buffer()]
-        self._summaries = 0
+        self._summaries, self.residue = 0, 0.0
         if first is not None:
             self._buffers[0].append(first)
 
@@ -97,9 +102,17 @@ class Ladder:
 
     def merge(self, scheme: Scheme, other: Ladder) -> None:
         """Add all that `other` holds, level by level."""
+        self.residue += other.residue
         for level, buffer in enumerate(other._buffers):
             for part in buffer.parts:
                 self.add(scheme, *part, level)
+
+    def summarized(self, scheme: Scheme) -> Ladder:
+        """A ladder that holds one summary of all this one's buffers."""
+        summary, cost = scheme.summarize(self.held(), self._summaries + 1)
+        ladder = Ladder(summary)
+        ladder.residue = self.residue + cost
+        return ladder
 
     def held(self) -> Weighted:
         """Every buffer's points, the first level's first. There must be some."""
@@ -108,7 +121,8 @@ class Ladder:
     def save(self) -> State:
         points, weights = self.held()
         sizes = np.array([buffer.size for buffer in self._buffers])
-        return {"points": points, "weights": weights, "sizes": sizes, "summaries": self._summaries}
+        counts = {"summaries": self._summaries, "residue": self.residue}
+        return {"points": points, "weights": weights, "sizes": sizes, **counts}
 
     @classmethod
     def load(cls, saved: Saved, dimensions: int | None = None) -> Ladder:
@@ -117,7 +131,7 @@ class Ladder:
         points = saved.floats("points", sum(sizes), dimensions, low=-1e101, high=1e101)
         weights = saved.floats("weights", sum(sizes), low=1e-300)
         ladder, start = cls(), 0
-        ladder._summaries = saved.count("summaries")
+        ladder._summaries, ladder.residue = saved.count("summaries"), saved.number("residue", 0)
         ladder._buffers = [_Buffer() for _ in sizes]
         for buffer, size in zip(ladder._buffers, sizes, strict=True):
             buffer.append(Weighted(points[start : start + size], weights[start : start + size]))
@@ -127,7 +141,9 @@ class Ladder:
     def _spill(self, scheme: Scheme, level: int) -> None:
         full, self._buffers[level] = self._buffers[level], _Buffer()
         self._summaries += 1
-        self.add(scheme, *scheme.summarize(_joined(full.parts), self._summaries), level + 1)
+        summary, cost = scheme.summarize(_joined(full.parts), self._summaries)
+        self.residue += cost
+        self.add(scheme, *summary, level + 1)
 
 
 def _joined(parts: list[Weighted]) -> Weighted:

@@ -123,15 +123,19 @@ class DivideConquer(Model):
         """Solve what is held, and publish if the centers have fallen too far behind."""
         held = self._ladder.held()
         self._best = self._solve(held)
-        best_cost = total_cost(*held, self._best, self._space)
+        best_cost = self._cost_of(self._best, held)
         allowed = (1 + self.tolerance) * best_cost
-        self._cost = total_cost(*held, self._publisher.points, self._space)
+        self._cost = self._cost_of(self._publisher.points, held)
         if self._cost > allowed or len(self._publisher) < len(self._best):
-            slack = self.tolerance / 2 * best_cost
+            slack = allowed - best_cost
             centers = _sparing(self._publisher.points, self._best, held, slack, self._space)
             publish_matched(self._publisher, step, centers, *held, self._space.rule)
-            self._cost = total_cost(*held, centers, self._space)
+            self._cost = self._cost_of(centers, held)
         self._limit = max(allowed, self._cost * (1 + max(self.tolerance / 2, _LEAST_GROWTH)))
+
+    def _cost_of(self, centers: Floats, held: Weighted) -> float:
+        """An estimate for the whole stream. For refined Euclidean means, it is an upper bound."""
+        return self._ladder.residue + total_cost(*held, centers, self._space)
 
     def _solve(self, held: Weighted) -> Floats:
         self._reviews += 1
@@ -168,7 +172,7 @@ def scheme_of(model: DivideConquer) -> Scheme:
 
 
 def absorb(
-    model: DivideConquer, summary: Weighted, dimensions: int, rows: int, time: int
+    model: DivideConquer, summary: Ladder, dimensions: int, rows: int, time: int
 ) -> list[CenterEvent]:
     """Give the model a summary of `rows` points of this size, the latest from `time` (in µs).
 
@@ -176,11 +180,11 @@ def absorb(
     """
     if model.dimensions is None:
         model._fix_dimensions(dimensions)
-    publisher = model._publisher
+    publisher, held = model._publisher, summary.held()
     publisher.seen += rows - 1
-    publisher.begin(_one_step(summary), np.array([time]), labels=False)
-    model._ladder.add(model._scheme, *summary)
-    model._cost += total_cost(*summary, publisher.points, model._space)
+    publisher.begin(_one_step(held), np.array([time]), labels=False)
+    model._ladder.merge(model._scheme, summary)
+    model._cost += summary.residue + total_cost(*held, publisher.points, model._space)
     if model._cost > model._limit:
         model._review(0)
     return publisher.end()[0]
