@@ -1,9 +1,11 @@
 """Clustering over streams of inserts and deletes, with centers that change rarely."""
 
 from .algorithms.divide_conquer import DivideConquer
+from .algorithms.fixed_labels import FixedLabels
 from .algorithms.local_search import LocalSearch
 from .algorithms.steady import Steady
 from .batch import Batch
+from .budget import estimate_budget
 from .errors import NoCentersError, OptionError, SavedModelError
 from .model import Model
 from .registry import create_model, load_model
@@ -14,6 +16,7 @@ __all__ = [
     "CenterEvent",
     "Centers",
     "DivideConquer",
+    "FixedLabels",
     "Labels",
     "LocalSearch",
     "Model",
@@ -24,5 +27,6 @@ __all__ = [
     "Steady",
     "Update",
     "create_model",
+    "estimate_budget",
     "load_model",
 ]

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .algorithms.divide_conquer import DivideConquer
+from .algorithms.fixed_labels import FixedLabels
 from .algorithms.local_search import LocalSearch
 from .algorithms.steady import Steady
 from .errors import OptionError, SavedModelError
@@ -17,6 +18,7 @@ _CLASSES: list[type[Model]] = [
     Steady,
     DivideConquer,
     LocalSearch,
+    FixedLabels,
 ]
 ALGORITHMS = {kind.algorithm: kind for kind in _CLASSES}
 

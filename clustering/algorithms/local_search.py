@@ -50,7 +50,7 @@ class LocalSearch(Model):
         swap_size: The most centers that one swap replaces.
         candidates: How many sites each pass of a search tries: "all", a number to draw at random,
             or "auto", which is all of them until that would be slow.
-        pick: Among the swaps that save enough, make the "best", or a "random" one as the authors do.
+        pick: Of the swaps that save enough, make the "best", or a "random" one as the authors do.
         seed: For the random draws.
 
     Example:

@@ -1,5 +1,1 @@
-VARIANTS = {
-    "means": {"objective": "means"},
-    "sampled": {"candidates": 40, "pick": "random"},
-    "share": {"outliers": 0.01},
-}
+VARIANTS = {"robust-means": {"objective": "means", "outliers": 0.01, "candidates": 30}}
