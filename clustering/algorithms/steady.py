@@ -3,16 +3,49 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from .. import options as check
+from ..arrays import Floats
+from ..kernels.draws import branch
+from ..kernels.matching import inherit_ids
 from ..kernels.nearest import nearest
+from ..kernels.sampling import OPEN, REVIEW
 from ..model import Model
 from ..saved import Saved, State
+from ..shadow import Fit, Problem, serves_all, P
 from ..space import OBJECTIVE_POWERS
 from ..steps import Steps
+from ..summary import Summary
 
 
 @dataclass(eq=False)
 class Steady(Model):
+    """k-means or k-median centers that change only when that pays.
+
+    A private *shadow* solution keeps improving on a bounded sample of the live points. The
+    published centers stand still while their cost is within `tolerance` of the shadow's. When it is
+    not, they take over the few shadow centers that bring them back.
+
+    Args:
+        k: The most centers there may be. There are fewer only while there are fewer distinct points.
+        objective: "means" sums squared distances, and "median" distances.
+        tolerance: How much worse than the shadow's the published cost may get. Lower is tighter,
+            higher is calmer. With n live points, (4.5k / n)^2 is added: the best centers for a
+            handful of points each are soon out of date, and not worth announcing.
+        outliers: The weight of the farthest points that the cost leaves out, so that noise captures
+            no center: a count if 1 or more, else a share. Never more than half of the live weight.
+        seed: Fixes the random draws.
+
+    Example:
+        >>> model = Steady(k=2)
+        >>> update = model.insert([[0, 0], [9, 9]], ids=["a", "b"])
+        >>> [(event.op, event.center, event.point) for event in update.events]
+        [('open', 0, (0.0, 0.0)), ('open', 1, (9.0, 9.0))]
+        >>> [(event.op, event.center) for event in model.delete(["a"]).events]
+        [('close', 0)]
+    """
+
     algorithm: ClassVar[str] = "steady"
     supports_deletes: ClassVar[bool] = True
 
@@ -25,27 +58,108 @@ class Steady(Model):
 
     def _check_options(self) -> None:
         self.k = check.whole_number("k", self.k, 1, check.MAX_K)
+        self.objective = check.choice("objective", self.objective, OBJECTIVE_POWERS)
+        self.tolerance = check.number("tolerance", self.tolerance, 0, 1000)
+        self.outliers = check.number("outliers", self.outliers, 0, 1e30)
+        self.seed = check.whole_number("seed", self.seed, 0)
 
     @property
     def _power(self) -> float:
         return OBJECTIVE_POWERS[self.objective]
 
+    @property
+    def _outlier_distance(self) -> float:
+        # The margin keeps the farthest point that counts from rounding into an outlier.
+        return float(self._summary.cap ** (1 / self._power) * (1 + 1e-12) + 1e-150)
+
     def _start(self, dimensions: int) -> None:
-        pass
+        self._summary = Summary(self.k, dimensions, self.seed)
+        self._shadow = np.empty((0, dimensions))
+        self._excess = 0.0  # by how much the published cost passed the shadow's at the last review
+        self._reach = 16  # steps to measure at once: it changes the speed, and never the result
 
     def _advance(self, steps: Steps) -> None:
-        for i in range(len(steps)):
-            if len(self._publisher) == self.k:
-                break
-            if (
-                not steps.removes[i]
-                and nearest(steps.points[i : i + 1], self._publisher.points, self._space.rule)[1][0]
-                > 0
-            ):
-                self._publisher.open(i, steps.points[i], steps.weights[i])
+        publisher, at = self._publisher, 0
+        while at < len(steps):
+            start, version = at, publisher.version
+            ahead = steps.points[start : start + self._reach]
+            owners, costs = nearest(ahead, publisher.points, self._space.rule)
+            while at < start + len(ahead) and publisher.version == version:
+                taken = at
+                at, verdict = self._summary.absorb(steps, at, owners[at - start :], costs[at - start :])
+                if self.outliers:
+                    far = costs[taken - start : at - start] > self._summary.cap
+                    publisher.flag_outliers(slice(taken, at), far)
+                if verdict == OPEN:
+                    publisher.open(at, steps.points[at], steps.weights[at])
+                    self._summary.note_opened(full=len(publisher) == self.k)
+                elif verdict == REVIEW:
+                    self._review(steps, at - 1)
+            # A change of centers wastes whatever was measured beyond it.
+            calm = publisher.version == version
+            self._reach = min(2 * self._reach, 2**14) if calm else max(16, at - start)
+
+    def _review(self, steps: Steps, step: int) -> None:
+        summary, publisher = self._summary, self._publisher
+        seed, churn = branch(self.seed, steps.first + step), summary.churn
+        points, weights, owners, costs = summary.refreshed(
+            lambda: steps.live(step), publisher.points, self._space.rule, seed
+        )
+        if not len(points):
+            publisher.publish(step, publisher.ids[:0], points, weights)
+            self._start(points.shape[1])
+            return
+        outlier_weight = self._outlier_weight(weights)
+        problem = Problem(points, weights, self.k, self._space, outlier_weight)
+        published = problem.scored(publisher.points, owners, costs)
+        shadow = problem.fit(self._shadow) if len(self._shadow) else published
+        shadow = problem.improved(shadow if shadow.total < published.total else published, seed)
+        self._shadow = shadow.centers
+        self.checks = getattr(self, 'checks', 0) + 1
+
+        slack = self.tolerance + (P['youth'] * self.k / max(summary.count, self.k)) ** 2
+        limit = P['trig'] * slack
+        rise = _excess(published, shadow) - self._excess
+        short = len(published.centers) < len(shadow.centers)
+        if _excess(published, shadow) > limit or short or not serves_all(published):
+            goal = (1 + P['hyst'] * slack) * shadow.total
+            better = problem.caught_up(published, shadow, goal, (goal + (1 + limit) * shadow.total) / 2)
+            published = self._publish(step, published, better, weights)
+        self._excess = _excess(published, shadow)
+
+        # Look again when the excess would reach the limit, if it goes on rising as it has.
+        scale = min(max(slack, 0.02), 1.0)
+        room = limit - self._excess + 0.1 * scale
+        pace = min(2 * summary.pace, P['pmax'], churn * room / rise if rise > 0 else 1.0)
+        may_open = len(publisher) < self.k and not published.costs.any()
+        summary.schedule(max(pace, P['pmin'] * min(scale, .5)), P['sur'] * scale, published.cap, outlier_weight, may_open=may_open)
+
+    def _publish(self, step: int, old: Fit, new: Fit, weights: Floats) -> Fit:
+        publisher = self._publisher
+        ids, served = inherit_ids(publisher.ids, old.centers, new.centers, old.owners, new.owners, weights)
+        ids = publisher.publish(step, ids, new.centers, served)
+        owners = publisher.ids.searchsorted(ids)[new.owners]
+        self._summary.reassign(owners, new.costs)
+        return new._replace(centers=publisher.points, owners=owners)
+
+    def _outlier_weight(self, weights: Floats) -> float:
+        if not self.outliers:
+            return 0.0
+        total = float(np.cumsum(weights)[-1])
+        return min(self.outliers * (total if self.outliers < 1 else 1), total / 2)
 
     def _save(self) -> State:
-        return {}
+        return {"summary": self._summary.save(), "shadow": self._shadow, "excess": self._excess}
 
     def _load(self, saved: Saved) -> None:
-        pass
+        self._summary.load(saved.part("summary"), len(self._publisher))
+        self._shadow = saved.floats("shadow", None, self._shadow.shape[1], low=-1e102, high=1e102)
+        self._excess = saved.number("excess")
+        saved.require(max(len(self._shadow), len(self._publisher)) <= self.k, "at most k centers")
+
+
+def _excess(published: Fit, shadow: Fit) -> float:
+    """The share by which the published cost passes the shadow's."""
+    if published.total <= shadow.total:
+        return 0.0
+    return published.total / max(shadow.total, published.total * 1e-9) - 1

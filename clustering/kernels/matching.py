@@ -7,29 +7,41 @@ from .compiler import kernel
 
 
 @kernel
-def majority_pairs(
-    old_owners: Ints, new_owners: Ints, weights: Floats, old_count: int, new_count: int
+def inherit_ids(
+    old_ids: Ints, old: Floats, new: Floats, old_owners: Ints, new_owners: Ints, weights: Floats
 ) -> tuple[Ints, Floats]:
-    """For each new center, the old one that it continues (or -1), and the weight that it serves.
+    """For each new center, the id of the old one that it continues (or -1), and its weight.
 
-    A pair continues when the points that both serve are most of the weight of each.
+    A pair continues if they stand in one place, or if the points that both serve are most of the
+    weight of each.
     """
+    old_count, new_count = len(old), len(new)
     leaders = np.zeros(new_count, np.int64)
     leads, served = np.zeros(new_count), np.zeros(new_count)
     shared, old_served = np.zeros(new_count), np.zeros(max(old_count, 1))
     # Boyer and Moore's vote finds the only possible majority without an old-by-new table.
     for i in range(len(weights)):
-        new = new_owners[i]
-        served[new] += weights[i]
+        center = new_owners[i]
+        served[center] += weights[i]
         old_served[old_owners[i]] += weights[i]
-        leads[new] += weights[i] if old_owners[i] == leaders[new] else -weights[i]
-        if leads[new] < 0:
-            leaders[new], leads[new] = old_owners[i], -leads[new]
+        leads[center] += weights[i] if old_owners[i] == leaders[center] else -weights[i]
+        if leads[center] < 0:
+            leaders[center], leads[center] = old_owners[i], -leads[center]
     for i in range(len(weights)):
         if old_owners[i] == leaders[new_owners[i]]:
             shared[new_owners[i]] += weights[i]
-    for new in range(new_count):
-        # The margin keeps rounding from giving one old center two heirs.
-        if old_count == 0 or shared[new] <= 0.500001 * max(served[new], old_served[leaders[new]]):
-            leaders[new] = -1
-    return leaders, served
+    ids, taken = np.full(new_count, -1, np.int64), np.zeros(old_count, np.bool_)
+    for center in range(new_count):
+        for other in range(old_count):
+            j = 0
+            while j < new.shape[1] and new[center, j] == old[other, j]:
+                j += 1
+            if j == new.shape[1] and not taken[other]:
+                ids[center], taken[other] = old_ids[other], True
+                break
+    for center in range(new_count if old_count else 0):
+        other = leaders[center]
+        most = shared[center] > 0.5 * max(served[center], old_served[other])
+        if most and ids[center] < 0 and not taken[other]:
+            ids[center], taken[other] = old_ids[other], True
+    return ids, served
