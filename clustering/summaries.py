@@ -89,6 +89,11 @@ class Ladder:
     def __len__(self) -> int:
         return sum(buffer.size for buffer in self._buffers)
 
+    @property
+    def nbytes(self) -> int:
+        parts = (part for buffer in self._buffers for part in buffer.parts)
+        return sum(part.points.nbytes + part.weights.nbytes for part in parts)
+
     def add(self, scheme: Scheme, points: Floats, weights: Floats, level: int = 0) -> None:
         level = min(level, len(scheme.sizes) - 1)
         while len(self._buffers) <= level:
