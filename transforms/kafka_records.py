@@ -67,7 +67,7 @@ def batch_kafka_records(records: Any, columns: Columns) -> tuple[Any, Any]:
     )
     if records.is_bounded:
         runs = runs | "Gather" >> beam.GroupByKey()
-        order = beam.FlatMapTuple(_order_all, columns, has_offsets)
+        order = beam.FlatMap(_order_all, columns, has_offsets)
     else:
         order = beam.ParDo(_OrderFn(columns, has_offsets))
     outputs = runs | "Order" >> order.with_outputs(_REJECTS, main="batches")
@@ -128,12 +128,12 @@ class _Partition:
         self._parser = Parser(columns, layout and Layout.from_json(layout))
         self._splitter = KeySplitter(state.get("last"))
         self.next_offset: int | None = state.get("next")
-        self.is_waiting: bool = state.get("waiting", False)
+        self.due: int | None = state.get("due")  # the offset whose wait the gap timer ends
 
     def to_bytes(self) -> bytes:
         layout = self._parser.layout and self._parser.layout.to_json()
         state = {"layout": layout, "last": self._splitter.last, "next": self.next_offset}
-        return json.dumps({"format": _FORMAT, **state, "waiting": self.is_waiting}).encode()
+        return json.dumps({"format": _FORMAT, **state, "due": self.due}).encode()
 
     def number(self, records: Iterable[_Record]) -> list[_Record]:
         """Records that have no offsets, numbered on in the order given."""
@@ -171,8 +171,9 @@ def _offset(record: _Record) -> int:
 
 
 def _order_all(
-    place: _Place, runs: Iterable[list[_Record]], columns: Columns, has_offsets: bool
+    element: tuple[_Place, Iterable[list[_Record]]], columns: Columns, has_offsets: bool
 ) -> Iterator[Any]:
+    place, runs = element
     partition = _Partition(place, columns)
     records = sorted((record for run in runs for record in run), key=_offset)
     return partition.take(records if has_offsets else partition.number(records))
@@ -197,14 +198,13 @@ class _OrderFn(beam.DoFn):  # type: ignore[misc]
         outputs = []
         if not self._has_offsets:
             outputs = list(partition.take(partition.number(records)))
-        elif not partition.is_waiting and partition.continues_with(records):
+        elif partition.due is None and partition.continues_with(records):
             outputs = list(partition.take(records))
         else:
             waiting.add(records)
-            if not partition.is_waiting:
-                gap.set(Timestamp.of(time.time() + GAP_SECONDS))
+            if partition.due is None:
+                _wait_for(records, partition, gap)
                 end.set(GlobalWindow().max_timestamp())
-            partition.is_waiting = True
         progress.write(partition.to_bytes())
         return outputs
 
@@ -214,8 +214,20 @@ class _OrderFn(beam.DoFn):  # type: ignore[misc]
         place: _Place = beam.DoFn.KeyParam,
         progress: Any = _STATE[0],
         waiting: Any = _STATE[1],
+        gap: Any = _TIMERS[0],
     ) -> list[Any]:
-        return self._release(place, progress, waiting)
+        partition = _Partition(place, self._columns, progress.read())
+        records = _drain(waiting)
+        count, reach = 0, partition.due or 0
+        while count < len(records) and records[count][0] <= reach + 1:
+            count, reach = count + 1, max(reach, records[count][0])
+        outputs = list(partition.take(records[:count]))
+        partition.due = None
+        if rest := records[count:]:  # behind a newer gap, which gets a wait of its own
+            waiting.add(rest)
+            _wait_for(rest, partition, gap)
+        progress.write(partition.to_bytes())
+        return outputs
 
     @userstate.on_timer(_END)  # type: ignore[untyped-decorator]
     def at_end(
@@ -224,12 +236,15 @@ class _OrderFn(beam.DoFn):  # type: ignore[misc]
         progress: Any = _STATE[0],
         waiting: Any = _STATE[1],
     ) -> list[Any]:
-        return self._release(place, progress, waiting)
+        return list(_Partition(place, self._columns, progress.read()).take(_drain(waiting)))
 
-    def _release(self, place: _Place, progress: Any, waiting: Any) -> list[Any]:
-        partition = _Partition(place, self._columns, progress.read())
-        outputs = list(partition.take(record for run in waiting.read() for record in run))
-        waiting.clear()
-        partition.is_waiting = False
-        progress.write(partition.to_bytes())
-        return outputs
+
+def _wait_for(records: list[_Record], partition: _Partition, gap: Any) -> None:
+    partition.due = max(map(_offset, records))
+    gap.set(Timestamp.of(time.time() + GAP_SECONDS))
+
+
+def _drain(waiting: Any) -> list[_Record]:
+    records = sorted((record for run in waiting.read() for record in run), key=_offset)
+    waiting.clear()
+    return records

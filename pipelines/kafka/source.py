@@ -16,7 +16,7 @@ from ...transforms.joining import join
 from ...transforms.messages import Harvest
 from ...transforms.parsing import Columns, FirstPoints, estimate_scale
 from ..console import say
-from ..endpoints import Json, Reading, RunError, UsageError
+from ..endpoints import Feed, Json, Reading, RunError, UsageError
 from .cluster import Cluster
 from .partitions import describe_loss
 from .position import Position
@@ -46,7 +46,7 @@ class KafkaSource:
     def open(self, position: Json) -> _Reader:
         return _Reader(self, self._begin() if position is None else self._resume(position))
 
-    def read(self, pipeline: Any) -> tuple[Any, Any]:
+    def read(self, pipeline: Any) -> Feed:
         from .read_fn import ReadTopic
 
         position = self._begin()
@@ -54,7 +54,7 @@ class KafkaSource:
         agreed = position.layout is not None or self.columns.features
         lanes = position.divide(min(len(position.offsets), _MOST_LANES) if agreed else 1)
         outputs = pipeline | "Read from Kafka" >> ReadTopic(self.topic, self.columns, lanes)
-        return outputs["batches"], outputs["rejects"]
+        return Feed(outputs["batches"], outputs["rejects"], position.scale)
 
     def _begin(self) -> Position:
         """Pins the start, so that a restart reads the same messages the same way."""

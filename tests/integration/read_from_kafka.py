@@ -4,9 +4,9 @@ import json
 import sys
 
 import apache_beam as beam
+import confluent_kafka
 from apache_beam.io.kafka import ReadFromKafka
 from apache_beam.options.pipeline_options import PipelineOptions
-from confluent_kafka import Producer
 
 from steadyk.clustering import Steady
 from steadyk.transforms import ClusterPoints
@@ -17,7 +17,8 @@ class Send(beam.DoFn):
         self.address, self.topic = address, topic
 
     def setup(self):
-        self.producer = Producer({"bootstrap.servers": self.address, "enable.idempotence": True})
+        settings = {"bootstrap.servers": self.address, "enable.idempotence": True}
+        self.producer = confluent_kafka.Producer(settings)
 
     def process(self, event):
         self.producer.produce(self.topic, json.dumps(event.to_dict()))

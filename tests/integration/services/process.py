@@ -95,10 +95,12 @@ class Process:
     def running(self):
         return self._popen is not None and self._popen.poll() is None
 
-    def wait(self):
+    def wait(self, timeout=PATIENCE):
         """The exit status."""
-        wait_until(lambda: not self.running, f"the end of {self.log}", interval=0.05)
-        return self._popen.returncode
+        try:
+            return self._popen.wait(timeout)
+        except subprocess.TimeoutExpired:
+            raise AssertionError(f"The process did not end.{self.tail()}") from None
 
     def send(self, number):
         self._popen.send_signal(number)

@@ -1,0 +1,258 @@
+"""steadyk on a real broker and a real Flink cluster, each figure beside its peer's.
+
+python -m benchmarks.live [kafka] [delay] [flink] [soak]
+"""
+
+import argparse
+import json
+import os
+import platform
+import re
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from itertools import count
+from pathlib import Path
+from statistics import median, quantiles
+
+import numpy as np
+from confluent_kafka import OFFSET_BEGINNING, TopicPartition
+
+from benchmarks.live_peers import BATCH_ROWS, END_MARK, KEYS
+from benchmarks.live_steps import blobs
+from tests.integration.services.flink import Flink
+from tests.integration.services.kafka import Kafka
+from tests.integration.services.process import PATIENCE, Process, wait_until
+
+ROOT = Path(__file__).parent.parent
+PARTITIONS = 2
+COMPACT = {"cleanup.policy": "compact"}
+TEMPLATE = '{"key": "%s", ' + ", ".join(f'"x{axis}": %.4f' for axis in range(10)) + "}"
+
+
+class Bench:
+    """The services, each started when it is first needed."""
+
+    def __init__(self, stack, args):
+        self.args, self._stack, self._numbers = args, stack, count()
+        self.folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+
+    def _service(self, kind):
+        (self.folder / kind.__name__).mkdir()
+        return self._stack.enter_context(kind(self.folder / kind.__name__))
+
+    @cached_property
+    def kafka(self):
+        return self._service(Kafka)
+
+    @cached_property
+    def flink(self):
+        return self._service(Flink)
+
+    @cached_property
+    def backlog(self):
+        """A topic of `--messages` points under four keys, each key's last one marked."""
+        topic, random = self.kafka.create_topic(PARTITIONS), np.random.default_rng(0)
+        points = blobs(random, self.args.messages)
+        points[-len(KEYS) :, 0] = END_MARK
+        values = (
+            TEMPLATE % (KEYS[n % len(KEYS)], *point.tolist()) for n, point in enumerate(points)
+        )
+        self.kafka.produce(topic, values, partition=lambda value: ord(value[9]) % PARTITIONS)
+        return topic
+
+    def python(self, *arguments):
+        log = self.folder / f"{next(self._numbers)}.log"
+        return Process([sys.executable, "-m", *arguments], log)
+
+    def peer(self, *arguments):
+        return self.python("benchmarks.live_peers", *arguments)
+
+    def steadyk(self, topic, *flags):
+        return self.python("steadyk.pipelines", "run", self.kafka.url(topic), "-k", 10, *flags)
+
+    def flink_flags(self):
+        return ["--", *self.flink.options(streaming=True)]
+
+
+def seconds(process):
+    began = time.monotonic()
+    with process:
+        assert process.wait(timeout=3600) == 0, process.tail()
+    return time.monotonic() - began
+
+
+def kafka(bench):
+    """Messages a second from a backlog, timing whole processes: best of three, in turn."""
+    topic, total = bench.backlog, bench.args.messages
+    flags = ["--until-end", "--key", "key", "--output", bench.folder / "events.jsonl"]
+    times = [
+        (
+            seconds(bench.peer("parse", bench.kafka.address, topic, total)),
+            seconds(bench.steadyk(topic, *flags)),
+        )
+        for _ in range(3)
+    ]
+    bare, ours = (total / min(each) for each in zip(*times, strict=True))
+    print(f"  bare consumer {bare:,.0f}/s, steadyk run {ours:,.0f}/s: {ours / bare:.2f}x")
+
+
+@contextmanager
+def load(kafka, topic, rate):
+    """Keeps inserting drifting points with ids, `rate` a second."""
+    stop, producer, random = threading.Event(), kafka.producer(), np.random.default_rng(0)
+
+    def feed():
+        began, sent = time.monotonic(), 0
+        while not stop.wait(0.02):
+            elapsed = time.monotonic() - began
+            for point in (blobs(random, int(elapsed * rate) - sent) + elapsed / 5).tolist():
+                value = f'{{"id": {sent}, {(TEMPLATE % (KEYS[sent % len(KEYS)], *point))[1:]}'
+                producer.produce(topic, value, partition=sent % PARTITIONS)
+                sent += 1
+
+    thread = threading.Thread(target=feed)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+        producer.flush(PATIENCE)
+
+
+def probe_delays(kafka, source, output, job):
+    """Seconds from sending the first point of a new key to reading the center that it opens."""
+    producer, consumer = kafka.producer(), kafka.consumer()
+    consumer.assign([TopicPartition(output, 0, OFFSET_BEGINNING)])
+    sent, delays, random = {}, {}, np.random.default_rng(0)
+
+    def listen(duration):
+        until = time.monotonic() + duration
+        while (left := until - time.monotonic()) > 0:
+            message = consumer.poll(left)
+            key = json.loads(message.value())["key"] if message and message.value() else None
+            if key in sent:
+                delays.setdefault(key, time.monotonic() - sent[key])
+        return len(delays) == len(sent)
+
+    for prefix, probes in (("warm", 50), ("settle", 25), ("probe", 150)):
+        for number in range(probes):
+            sent[key := f"{prefix}{number}"] = time.monotonic()
+            producer.produce(source, TEMPLATE % (key, *[0] * 10), partition=number % PARTITIONS)
+            listen(random.uniform(0.1, 0.3))
+        wait_until(lambda: listen(0.1), "the centers", watching=[job], interval=0)
+    consumer.close()
+    return [delay for key, delay in delays.items() if key.startswith("probe")]
+
+
+def delay(bench):
+    """From an insert to its center event, while other keys take `--rate` points a second."""
+    kafka = bench.kafka
+    for name in ("bare relay", "embedded", "Flink"):
+        source, output = kafka.create_topic(PARTITIONS), kafka.create_topic(1, COMPACT)
+        flags = ["--key", "key", "--output", kafka.url(output)]
+        job = bench.steadyk(source, *flags, *(bench.flink_flags() if name == "Flink" else []))
+        if name == "bare relay":
+            job = bench.peer("relay", kafka.address, source, output)
+        with load(kafka, source, bench.args.rate), job:
+            delays = probe_delays(kafka, source, output, job)
+        print(f"  {name}: median {median(delays):.3f} s, 95% {quantiles(delays, n=20)[-1]:.3f} s")
+    bench.flink.cancel_jobs()
+
+
+def flink(bench):
+    """Points a second through one stateful step at parallelism 2, from first batch to last."""
+    batches = bench.args.batches // len(KEYS)
+    options = bench.flink.options(streaming=True)
+
+    def rate(step, source, total):
+        seconds(job := bench.peer("flink", step, source, *options))
+        clocks = [float(each) for each in re.findall(r"^clock \w+ (\S+)$", job.output(), re.M)]
+        assert job.output().count("clock end") == len(KEYS), job.tail()
+        return total / (max(clocks) - min(clocks))
+
+    made = (batches, batches * len(KEYS) * BATCH_ROWS)
+    read = (bench.kafka.url(bench.backlog), bench.args.messages)
+    rate("empty", *made)  # the JVM compiles its hot paths
+    for name, source in (("batches made in memory", made), ("read from Kafka", read)):
+        empty, ours = rate("empty", *source), rate("steadyk", *source)
+        print(f"  {name}: empty DoFn {empty:,.0f}/s, steadyk {ours:,.0f}/s: {ours / empty:.2f}x")
+
+
+def resident_mb(process):
+    assert process.running, process.tail()
+    return int(subprocess.check_output(["ps", "-o", "rss=", "-p", str(process.pid)])) / 1024
+
+
+def folder_mb(folder):
+    """Files come and go as the job saves, and `du` counts those that it finds."""
+    listing = subprocess.run(["du", "-sk", folder], capture_output=True, text=True).stdout
+    return int(listing.split()[0]) / 1024
+
+
+def soak(bench):
+    """Both runners on one drifting stream under a window: the second fifth against the last."""
+    kafka, state = bench.kafka, bench.folder / "state"
+    source, outputs = kafka.create_topic(PARTITIONS), [kafka.create_topic(1, COMPACT) for _ in "ef"]
+    flags = ["--key", "key", "--window", 10_000, "--output"]
+    embedded = bench.steadyk(source, *flags, kafka.url(outputs[0]), "--state", state)
+    on_flink = bench.steadyk(source, *flags, kafka.url(outputs[1]), *bench.flink_flags())
+    with load(kafka, source, bench.args.rate), embedded, on_flink:
+        job = bench.flink.running_job(watching=[on_flink])
+        bench.flink.wait_for_checkpoint(job)
+        gauges = {
+            "embedded, resident MB": lambda: resident_mb(embedded),
+            "embedded, state folder MB": lambda: folder_mb(state),
+            "Flink, Python worker resident MB": lambda: resident_mb(on_flink),
+            "Flink, TaskManager resident MB": lambda: resident_mb(bench.flink.task_manager),
+            "Flink, checkpoint MB": lambda: (
+                bench.flink.checkpoints(job)["latest"]["completed"]["state_size"] / 2**20
+            ),
+        }
+        samples, until = [], time.monotonic() + 60 * bench.args.minutes
+        while time.monotonic() < until:
+            samples.append([gauge() for gauge in gauges.values()])
+            time.sleep(2)
+    bench.flink.cancel_jobs()
+    fifths = np.array([part.mean(axis=0) for part in np.array_split(np.array(samples), 5)])
+    for name, means in zip(gauges, fifths.T, strict=True):
+        listed = ", ".join(f"{mean:.1f}" for mean in means)
+        print(f"  {name}, mean of each fifth: {listed}: {means[4] / means[1]:.2f}x")
+    events = [len(kafka.values(output)) for output in outputs]
+    print(f"  {sum(kafka.ends(source)):,} points; {events[0]:,} and {events[1]:,} center events")
+
+
+SECTIONS = {section.__name__: section for section in (kafka, delay, flink, soak)}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)} (default: all)")
+    parser.add_argument("--messages", type=int, default=3_000_000, help="in the backlog")
+    parser.add_argument("--batches", type=int, default=2000, help="made in memory, for flink")
+    parser.add_argument("--rate", type=int, default=2000, help="points a second, when live")
+    parser.add_argument("--minutes", type=float, default=10, help="of the soak")
+    args = parser.parse_args()
+    if unknown := set(args.sections) - set(SECTIONS):
+        parser.error(f"no such section: {', '.join(sorted(unknown))}")
+    os.environ["PYTHONPATH"] = os.pathsep.join(
+        [str(ROOT), *filter(None, [os.getenv("PYTHONPATH")])]
+    )
+    sys.stdout.reconfigure(line_buffering=True)
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    with ExitStack() as stack:
+        bench = Bench(stack, args)
+        for name in args.sections or SECTIONS:
+            print(f"{name}: {SECTIONS[name].__doc__}")
+            began, before = time.monotonic(), os.getloadavg()[0]
+            SECTIONS[name](bench)
+            print(f"  ({time.monotonic() - began:.0f} s; load average before it {before:.1f})")
+
+
+if __name__ == "__main__":
+    main()
