@@ -49,9 +49,9 @@ def _would_match(pattern: str, name: str) -> bool:
     if "://" in pattern or "://" in name:
         return name.startswith(f"{pattern.rstrip('/')}/") or fnmatch.fnmatchcase(name, pattern)
     wanted, parts = (Path(os.path.realpath(each)).parts for each in (pattern, name))
-    if os.path.exists(pattern):
+    if os.path.isdir(pattern):
         wanted = tuple(map(glob.escape, wanted))
-    elif not glob.has_magic(pattern):
+    elif os.path.exists(pattern) or not glob.has_magic(pattern):
         return wanted == parts
     return _matches(wanted, parts)
 

@@ -1,6 +1,7 @@
 """What a job tells the person running it, all on standard error."""
 
 import contextlib
+import functools
 import sys
 import threading
 import time
@@ -39,6 +40,16 @@ def say(message: str) -> None:
     with _lock:
         _emit(f"{_ERASE if _progress_showing else ''}{printable}\n")
         _progress_showing = False
+
+
+@functools.cache
+def announce_compiling() -> None:
+    """Have the first use of a kernel that is not compiled yet explain its pause."""
+    from ..clustering.kernels.compiler import on_first_compile
+
+    on_first_compile(
+        lambda: say("compiling the kernels for this machine: later runs start at once")
+    )
 
 
 def show_rejects(rejects: Sequence["RejectedRow"], already: int) -> None:

@@ -54,9 +54,8 @@ def run_embedded(job: Job, options: PipelineOptions, progress: bool) -> tuple[co
             with contextlib.suppress(Exception):  # the first failure is the one to report
                 run.outputs.close(complete=False)
             raise
-        tally = run.outputs.tally
-        run.outputs.close(complete=bool(tally.accepted or tally.rejected or tally.keys))
-        return tally, not readings.ended
+        run.outputs.close(complete=True)
+        return run.outputs.tally, not readings.ended
 
 
 class _Shared:

@@ -62,9 +62,12 @@ class Outputs:
         return {kind: writer.commit() for kind, writer in self._writers.items()}
 
     def close(self, complete: bool) -> None:
+        """A job that found no usable row has failed, and only its rejects are worth having."""
+        usable = bool(self.tally.accepted or self.tally.keys)
         with contextlib.ExitStack() as stack:
-            for writer in self._writers.values():
-                stack.callback(writer.close, complete)
+            for kind, writer in self._writers.items():
+                wanted = usable or (kind == "rejects" and self.tally.rejected > 0)
+                stack.callback(writer.close, complete and wanted)
 
     def _write_rejects(self, rejects: list[RejectedRow]) -> None:
         if not rejects:

@@ -55,10 +55,9 @@ def run(args: argparse.Namespace) -> int:
     start = time.monotonic()
     model = _checked_model(args)
     import_beam()
-    from ..clustering.kernels.compiler import on_first_compile
     from . import runners
 
-    on_first_compile(_announce_compiling)
+    console.announce_compiling()
     options = runners.pipeline_options(args.beam_options)
     embedded = runners.is_embedded(options)
     job = make_job(args, model, embedded)
@@ -160,10 +159,6 @@ def _settings(args: argparse.Namespace, model: Model, source: Source) -> dict[st
             name = f"topic {name.rpartition('/')[2]}" if _is_kafka(name) else os.path.abspath(name)
         settings[f"--{flag}"] = name
     return settings
-
-
-def _announce_compiling() -> None:
-    console.say("compiling the kernels for this machine, which is done only once")
 
 
 def _conclude(job: Job, tally: console.Tally | None, stopped: bool, seconds: float) -> int:

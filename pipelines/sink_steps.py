@@ -103,12 +103,13 @@ class _WriteBundle(beam.DoFn):  # type: ignore[misc]
 
 def _gather(tables: Any, parts: int) -> Any:
     """(part, serialized tables) for every part, even one with no records."""
-    pieces = tables | "Shard" >> beam.FlatMapTuple(_shard, parts)
+    pieces = tables | "Shard" >> beam.FlatMap(_shard, parts)
     blanks = tables.pipeline | "Parts" >> beam.Create([(part, b"") for part in range(parts)])
     return (pieces, blanks) | beam.Flatten() | beam.GroupByKey()
 
 
-def _shard(key: str, table: pa.Table, parts: int) -> Iterator[tuple[int, bytes]]:
+def _shard(element: tuple[str, pa.Table], parts: int) -> Iterator[tuple[int, bytes]]:
+    key, table = element
     if len(table):
         yield zlib.crc32(key.encode()) % parts, serialize(table)
 

@@ -1,0 +1,1 @@
+from tests.pipelines.jobs import command  # noqa: F401
