@@ -1,8 +1,12 @@
 """Clustering over streams of inserts and deletes, with centers that change rarely."""
 
 from .algorithms.divide_conquer import DivideConquer
+from .algorithms.doubling import Doubling
+from .algorithms.dynamic_coreset import DynamicCoreset
+from .algorithms.facility import Facility
 from .algorithms.fixed_labels import FixedLabels
 from .algorithms.local_search import LocalSearch
+from .algorithms.meyerson import Meyerson
 from .algorithms.steady import Steady
 from .batch import Batch
 from .budget import estimate_budget
@@ -16,9 +20,13 @@ __all__ = [
     "CenterEvent",
     "Centers",
     "DivideConquer",
+    "Doubling",
+    "DynamicCoreset",
+    "Facility",
     "FixedLabels",
     "Labels",
     "LocalSearch",
+    "Meyerson",
     "Model",
     "NoCentersError",
     "OptionError",

@@ -6,8 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from .algorithms.divide_conquer import DivideConquer
+from .algorithms.doubling import Doubling
+from .algorithms.dynamic_coreset import DynamicCoreset
+from .algorithms.facility import Facility
 from .algorithms.fixed_labels import FixedLabels
 from .algorithms.local_search import LocalSearch
+from .algorithms.meyerson import Meyerson
 from .algorithms.steady import Steady
 from .errors import OptionError, SavedModelError
 from .model import Model
@@ -16,8 +20,12 @@ from .saved import decode
 
 _CLASSES: list[type[Model]] = [
     Steady,
+    Doubling,
+    Meyerson,
     DivideConquer,
     LocalSearch,
+    Facility,
+    DynamicCoreset,
     FixedLabels,
 ]
 ALGORITHMS = {kind.algorithm: kind for kind in _CLASSES}

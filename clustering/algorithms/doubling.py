@@ -1,0 +1,94 @@
+"""k-center by the doubling algorithm."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from .. import options as check
+from ..arrays import Floats, Ints
+from ..kernels.nearest import nearest_two
+from ..model import Model
+from ..publisher import NEW
+from ..saved import Saved, State
+from ..sketch import farther_than
+from ..steps import Steps
+
+
+@dataclass(eq=False)
+class Doubling(Model):
+    """Keeps the farthest point close to a center (k-center). Inserts only, in O(k) memory.
+
+    The centers are input points more than r apart, and every point is within 2r of one. When a
+    point would make k + 1 of them, r doubles and the centers that now crowd an older one close.
+    The largest distance is always at most 8 times the best possible, and at most k centers open
+    between two doublings. Weights play no part, and there may be fewer than k centers.
+
+    Args:
+        k: The most centers.
+
+    Example:
+        >>> model = Doubling(2)
+        >>> update = model.insert([[0], [1], [50], [51]])
+        >>> model.centers.points.tolist(), model.radius
+        ([[0.0], [50.0]], 4.0)
+
+    Charikar, Chekuri, Feder and Motwani's algorithm, as used in section 4 of Lattanzi and
+    Vassilvitskii, "Consistent k-Clustering" (2017).
+    """
+
+    algorithm: ClassVar[str] = "doubling"
+
+    k: int
+
+    @property
+    def radius(self) -> float:
+        """No point so far is farther than this from its nearest center."""
+        return float(self._space.reported(np.array(2 * self._spacing))) if self.seen else 0.0
+
+    def _check_options(self) -> None:
+        self.k = check.whole_number("k", self.k, 1, check.MAX_K)
+
+    @property
+    def _power(self) -> float:
+        return 1.0
+
+    def _start(self, dimensions: int) -> None:
+        self._spacing = 0.0
+
+    def _advance(self, steps: Steps) -> None:
+        publisher, start = self._publisher, 0
+        while start < len(steps):
+            room = self.k + 1 - len(publisher)
+            uncovered = start + farther_than(
+                2 * self._spacing, steps.points[start:], publisher.points, room, self._space.rule
+            )
+            for step in uncovered[: room - 1].tolist():
+                publisher.open(step, steps.points[step], steps.weights[step])
+            if len(uncovered) < room:
+                return
+            self._merge(steps, int(uncovered[-1]))
+            start = int(uncovered[-1]) + 1
+
+    def _merge(self, steps: Steps, step: int) -> None:
+        """Bring the centers and this step's point down to k or fewer."""
+        points = np.vstack((self._publisher.points, steps.points[step]))
+        kept = self._spread_out(points)
+        ids = np.append(self._publisher.ids, NEW)
+        weights = np.append(self._publisher.weights, steps.weights[step])
+        self._publisher.publish(step, ids[kept], points[kept], weights[kept])
+
+    def _spread_out(self, points: Floats) -> Ints:
+        """Double r until it drops a point. Gives those more than r apart, oldest first."""
+        closest = float(nearest_two(points, points, self._space.rule)[1][1].min())
+        self._spacing = 2 * (self._spacing or closest)
+        while self._spacing < closest:
+            self._spacing *= 2
+        return farther_than(self._spacing, points, points[:0], self.k, self._space.rule)
+
+    def _save(self) -> State:
+        return {"spacing": self._spacing}
+
+    def _load(self, saved: Saved) -> None:
+        saved.require(len(self._publisher) <= self.k, "at most k centers")
+        self._spacing = saved.number("spacing", 0, 1e300)
