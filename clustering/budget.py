@@ -1,5 +1,7 @@
 """Offline k-median, from which `fixed-labels` takes its budget and its estimated centers."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -14,6 +16,7 @@ from .space import METRICS, Space
 from .swap_search import SwapSearch
 
 _EPSILON = 0.01
+_NO_DELETES = "fixed-labels only inserts, so a delete has no part in its budget"
 
 
 def medoids(points: Floats, weights: Floats, k: int, space: Space) -> Floats:
@@ -22,13 +25,46 @@ def medoids(points: Floats, weights: Floats, k: int, space: Space) -> Floats:
     return SwapSearch(points, weights, space.rule, _EPSILON).improve(seeds, 0)
 
 
+class PastStream:
+    """Gathers the points of an earlier stream, batch by batch, to tell what they cost."""
+
+    def __init__(self, k: int, metric: str, scale: Sequence[float] | None, growth: float) -> None:
+        self._k = check.whole_number("k", k, 1, check.MAX_K)
+        self._growth = check.number("growth", growth, 0, 1e30, exclusive=True)
+        if check.choice("metric", metric, METRICS) == "haversine" and scale is not None:
+            raise OptionError("scale cannot apply to latitude and longitude")
+        self._space = Space(metric, 1, None if scale is None else check.divisors("scale", scale))
+        self._dimensions: int | None = None
+        self._held = DistinctPoints(0)
+
+    def add(self, batch: Batch) -> dict[int, str]:
+        """Keep the rows that a model would accept. Gives the reason against each other row."""
+        faults = screen(batch, self._space, self._dimensions, timed=False, refusal=_NO_DELETES)
+        batch = batch[np.delete(np.arange(len(batch)), list(faults))] if faults else batch
+        if len(batch):
+            points = self._space.embed(batch.points)
+            if self._dimensions is None:
+                self._dimensions = batch.points.shape[1]
+                self._held = DistinctPoints(points.shape[1])
+            self._held.add(points, np.ones(len(batch)) if batch.weights is None else batch.weights)
+        return faults
+
+    def budget(self) -> float:
+        """0 if there are no more than k distinct points."""
+        if len(self._held) <= self._k:
+            return 0.0
+        points, weights = self._held.points, self._held.weights
+        centers = medoids(points, weights, self._k, self._space)
+        return self._growth * total_cost(points, weights, centers, self._space)
+
+
 def estimate_budget(
     points: ArrayLike,
     k: int,
     *,
     weights: ArrayLike | None = None,
     metric: str = "euclidean",
-    scale: ArrayLike | None = None,
+    scale: Sequence[float] | None = None,
     growth: float = 1.0,
 ) -> float:
     """A budget for `FixedLabels`, from points like those to come.
@@ -40,36 +76,15 @@ def estimate_budget(
         growth: How many times as many points the stream will bring.
 
     Raises:
-        ValueError: An option or a point is unusable, or the points cost nothing to cluster.
+        ValueError: An option or a point is unusable, or there are at most k distinct points.
 
     Example:
         >>> estimate_budget([[0], [1], [2], [100], [103]], k=2, growth=10)
         50.0
     """
-    k = check.whole_number("k", k, 1, check.MAX_K)
-    growth = check.number("growth", growth, 0, 1e30, exclusive=True)
-    space = budget_space(metric, scale)
-    batch = Batch(points, weights=weights)
-    for row, reason in sorted(screen(batch, space, None, timed=False, refusal=None).items()):
-        raise ValueError(f"row {row} is unusable: {reason}")
-    held = DistinctPoints(space.embedded_dimensions(batch.points.shape[1]))
-    if len(batch):
-        masses = np.ones(len(batch)) if batch.weights is None else batch.weights
-        held.add(space.embed(batch.points), masses)
-    return growth * clustering_cost(held, k, space)
-
-
-def budget_space(metric: str, scale: object) -> Space:
-    metric = check.choice("metric", metric, METRICS)
-    if scale is not None and metric == "haversine":
-        raise OptionError("scale cannot apply to latitude and longitude")
-    return Space(metric, 1, None if scale is None else check.divisors("scale", scale))
-
-
-def clustering_cost(held: DistinctPoints, k: int, space: Space) -> float:
-    if len(held) <= k:
-        raise ValueError(
-            f"a budget needs more than k = {k} distinct points to go by, and there are {len(held)}"
-        )
-    centers = medoids(held.points, held.weights, k, space)
-    return total_cost(held.points, held.weights, centers, space)
+    past = PastStream(k, metric, scale, growth)
+    if faults := past.add(Batch(points, weights=weights)):
+        raise ValueError(f"row {min(faults)} is unusable: {faults[min(faults)]}")
+    if budget := past.budget():
+        return budget
+    raise ValueError(f"a budget needs more than k = {k} distinct points to go by")

@@ -5,16 +5,18 @@ import contextlib
 import os
 import sys
 from collections.abc import Sequence
-from importlib import import_module, metadata
+from importlib import metadata
 from typing import Any, NoReturn
 
 from .console import say
 from .endpoints import RunError, UsageError
+from .quiet import import_for_good
 
 # Each module has add_arguments(parser), and run(args), which returns the exit status.
 COMMANDS = {
     "run": ("run", "cluster a stream of points, and write each change to a center"),
     "centers": ("centers", "fold a log of center events into the present centers"),
+    "budget": ("budget", "estimate the --budget of fixed-labels from a past stream"),
     "generate": ("generate", "write an example stream of points"),
 }
 
@@ -55,7 +57,7 @@ def _dispatch(argv: list[str]) -> int:
         overview.parse_args(argv[:1])
         overview.error(f"{argv[0]} is not a command")
     name, summary = COMMANDS[argv[0]]
-    module = import_module(f".{name}", __package__)
+    module = import_for_good(f"{__package__}.{name}")
     parser = _Parser(prog=f"steadyk {argv[0]}", description=_sentence(summary), allow_abbrev=False)
     module.add_arguments(parser)
     own, beam_options = argv[1:], []
