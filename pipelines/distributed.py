@@ -28,14 +28,16 @@ def build(job: Job, pipeline: Any) -> None:
     if not job.model.supports_deletes:
         check = beam.Map(refuse_deletes, job.model).with_output_types(PointBatch)
         batches = batches | "Refuse deletes" >> check
-    tables, refused = _by_levels(job, batches) if job.levels else _by_key(job, batches)
-    shown = "rejects" not in job.sinks
+    outcomes, refused = _cluster(job, batches)
+    tables = {"events": outcomes | "Events" >> beam.Map(_events)}
+    if "labels" in job.sinks:
+        tables["labels"] = outcomes | "Labels" >> beam.FlatMap(_labels)
     unread = unread | "Count unread rows" >> beam.Map(_count_unread)
-    for name, rejects in (("unread", unread), ("refused", refused)):
-        step = beam.ParDo(_ShowRejects() if shown else _TabulateRejects())
-        tables[name] = rejects | f"Gather {name} rows" >> step
-    if not shown:
-        tables["rejects"] = (tables["unread"], tables["refused"]) | "Rejects" >> beam.Flatten()
+    rejects = (unread, refused) | "All rejects" >> beam.Flatten()
+    if "rejects" in job.sinks:
+        tables["rejects"] = rejects | "Rejects" >> beam.ParDo(_TabulateRejects())
+    else:
+        rejects | "Show rejects" >> beam.ParDo(_ShowRejects())
     for kind, sink in job.sinks.items():
         tables[kind] | f"Write {kind}" >> _Write(sink, job.source.bounded)
 
@@ -74,19 +76,13 @@ class _Write(beam.PTransform):  # type: ignore[misc]
         return beam.pvalue.PDone(tables.pipeline)
 
 
-def _by_key(job: Job, batches: Any) -> tuple[dict[str, Any], Any]:
+def _cluster(job: Job, batches: Any) -> tuple[Any, Any]:
+    """PCollections of `Outcome` and of `RejectedRow`."""
+    if job.levels:
+        outcomes, refused = batches | "Levels" >> job.levels(job.model)
+        return outcomes, refused
     outcomes = cluster_batches(batches, CellStore(job.model), "labels" in job.sinks)
-    tables = {"events": outcomes | "Events" >> beam.Map(_events)}
-    if "labels" in job.sinks:
-        tables["labels"] = outcomes | "Labels" >> beam.FlatMap(_labels)
-    return tables, outcomes | "Refused rows" >> beam.FlatMap(lambda outcome: outcome.rejects)
-
-
-def _by_levels(job: Job, batches: Any) -> tuple[dict[str, Any], Any]:
-    assert job.levels is not None
-    result = batches | "Levels" >> job.levels(job.model)
-    events = result.events | "Events" >> beam.Map(lambda e: (e.key, records.events_table([e])))
-    return {"events": events}, result.rejects
+    return outcomes, outcomes | "Refused rows" >> beam.FlatMap(lambda outcome: outcome.rejects)
 
 
 def _events(outcome: Outcome) -> _Keyed:

@@ -19,13 +19,14 @@ import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 
-from ..clustering import CenterEvent, Model, create_model
+from ..clustering import Model, create_model
 from ..transforms.cluster_fn import cluster_batches
 from ..transforms.elements import PointBatch, RejectedRow
 from ..transforms.key_state import Cells, KeyState
 from ..transforms.outcome import Outcome
 from . import console
 from .endpoints import RunError
+from .event_log import fold
 from .job import Job, refuse_deletes
 from .read_ahead import ReadAhead
 from .rounds import Outputs, Saver
@@ -108,7 +109,6 @@ class _Run(_Shared):
         self._models = _LiveModels(job.model, saved)
         self._position = saved.position
         self._outcomes: list[Outcome] = []
-        self._level_events: list[CenterEvent] = []
         self._level_rejects: list[RejectedRow] = []
         self._failure: Exception | None = None
 
@@ -118,16 +118,18 @@ class _Run(_Shared):
         batches = pipeline | beam.Impulse() | "Read" >> read
         if self._job.levels:
             model = self._job.scaled(self._readings.scale()).model
-            result = batches | "Levels" >> self._job.levels(model)
-            result.events | "Events" >> beam.Map(self._keep_level_event)
-            result.rejects | "Rejects" >> beam.Map(self._keep_level_reject)
+            outcomes, rejects = batches | "Levels" >> self._job.levels(model)
+            rejects | "Rejects" >> beam.Map(self._keep_level_reject)
         else:
             outcomes = cluster_batches(batches, self._models, "labels" in self._job.sinks)
-            outcomes | "Write" >> beam.Map(self._keep_outcome)
+        outcomes | "Write" >> beam.Map(self._keep_outcome)
         pipeline.run().wait_until_finish()
         if self._failure:
             raise self._failure
-        self._finish()
+        if self._job.levels:
+            self._finish_levels()
+        else:
+            self._finish()
 
     def _batches(self, _: bytes) -> Iterator[PointBatch]:
         try:
@@ -148,9 +150,7 @@ class _Run(_Shared):
                 self._models.options["scale"] = reading.scale
             expected = self._models.batches + len(batches)
             yield from batches
-            if self._job.levels:
-                self.outputs.tally.accepted += sum(map(len, batches))
-            elif self._models.batches != expected:
+            if not self._job.levels and self._models.batches != expected:
                 raise RunError(
                     "this release of Beam does not fuse the job's steps: use an older one"
                 )
@@ -164,25 +164,26 @@ class _Run(_Shared):
     def _keep_outcome(self, outcome: Outcome) -> None:
         self._outcomes.append(outcome)
 
-    def _keep_level_event(self, event: CenterEvent) -> None:
-        self._level_events.append(event)
-
     def _keep_level_reject(self, reject: RejectedRow) -> None:
         self._level_rejects.append(reject)
 
     def _finish(self) -> None:
-        tally = self.outputs.tally
-        if self._job.levels:
-            self._level_events.sort(key=lambda event: (event.key, event.version))
-            self.outputs.write_events(self._level_events)
-            self.outputs.write([], self._level_rejects)
-            tally.accepted -= len(self._level_rejects)
-            return
-        self.outputs.write(self._outcomes, [])
         if self._saver:
             self._saver.save(self._position, self.outputs, self._models.changed)
         models = [state.model for state in self._models.states.values() if state.model.seen]
+        tally = self.outputs.tally
         tally.keys, tally.centers = len(models), sum(len(model.centers) for model in models)
+
+    def _finish_levels(self) -> None:
+        """Windows close only when the input has ended, and then give one outcome for each key."""
+        outcomes = sorted(self._outcomes, key=lambda outcome: outcome.key)
+        events = [event for outcome in outcomes for event in outcome.events]
+        self.outputs.write_events(events)
+        self.outputs.write([], self._level_rejects)
+        tally = self.outputs.tally
+        tally.accepted = sum(outcome.accepted for outcome in outcomes)
+        tally.keys = sum(outcome.accepted > 0 for outcome in outcomes)
+        tally.centers = sum(map(len, fold(events).values()))
 
 
 @contextlib.contextmanager

@@ -98,7 +98,9 @@ class FileReader:
         if scale is not None or not self._awaits_scale:
             self._groups = self._groups or self._gather()
             if group := next(self._groups, None):
-                return self._reading(group, scale)
+                reading = self._reading(group, scale)
+                group.clear()  # or the paused generator would hold on to a second copy of the rows
+                return reading
         self._groups = None
         if not self._follow:
             return None

@@ -85,8 +85,10 @@ def _write(tables: Iterator[Any], suffix: str, file: IO[bytes]) -> None:
             write_all(file, json_text(table))
         return
     first = next(tables)
-    with (csv.CSVWriter if suffix == ".csv" else parquet.ParquetWriter)(
-        file, first.schema
-    ) as writer:
+    if suffix == ".csv":
+        writer = csv.CSVWriter(file, first.schema)
+    else:
+        writer = parquet.ParquetWriter(file, first.schema, use_dictionary=["key", "op"])
+    with writer:
         for table in chain([first], tables):
             writer.write_table(table)

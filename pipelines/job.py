@@ -16,7 +16,8 @@ class Job:
 
     Args:
         settings: By flag, what must not change between runs on the folder `state`.
-        levels: From `model`, a transform that takes the place of one model per key.
+        levels: From `model`, a transform that gives outcomes and rejects in the place of one
+            model per key.
     """
 
     source: Source

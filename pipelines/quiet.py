@@ -1,4 +1,4 @@
-"""Keeping Beam's own chatter off standard error, and its import short."""
+"""Keeping Beam's own chatter off standard error, and start-up short."""
 
 import contextlib
 import gc
@@ -6,17 +6,19 @@ import logging
 import sys
 from collections.abc import Iterator
 from importlib import import_module
+from types import ModuleType
 
 
-def import_beam() -> None:
-    if "apache_beam" in sys.modules:
-        return
-    # The import makes a great many objects that live for good: searching them for garbage, now
-    # and on every later collection, would be time wasted.
+def import_for_good(name: str) -> ModuleType:
+    """Import a heavy module that stays until the process ends."""
+    if name in sys.modules:
+        return sys.modules[name]
+    # It makes a great many objects: searching them for garbage, now and on every later
+    # collection, would be time wasted.
     gc.disable()
     try:
         with silence():
-            import_module("apache_beam")
+            return import_module(name)
     finally:
         gc.freeze()
         gc.enable()

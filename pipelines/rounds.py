@@ -16,6 +16,7 @@ from .endpoints import Json, Kind, Quote, Resume, Sink, UsageError, Writer
 from .state_folder import Checkpoint, StateFolder
 
 SAVE_SECONDS = 1.0
+_EVENTS_AT_ONCE = 8192
 _SAVE_SPACING = 10  # times the last save's length, so that saving takes a tenth of the run at most
 
 
@@ -53,10 +54,12 @@ class Outputs:
         self._write_rejects(sorted(rejects, key=lambda each: (each.position, each.key or "")))
 
     def write_events(self, events: Sequence[CenterEvent]) -> None:
-        if events:
-            self.tally.events += len(events)
-            self.tally.changes += sum(event.op != "close" for event in events)
-            self._writers["events"].write(records.events_table(events))
+        self.tally.events += len(events)
+        self.tally.changes += sum(event.op != "close" for event in events)
+        for start in range(0, len(events), _EVENTS_AT_ONCE):
+            self._writers["events"].write(
+                records.events_table(events[start : start + _EVENTS_AT_ONCE])
+            )
 
     def commit(self) -> dict[str, Json]:
         return {kind: writer.commit() for kind, writer in self._writers.items()}

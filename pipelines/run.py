@@ -9,11 +9,11 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from . import console, model_options
+from . import console, levels_options, model_options
 from .endpoints import Json, Kind, Sink, Source, UsageError
 from .input_options import add_input_arguments, input_options
 from .kafka import options as kafka
-from .quiet import import_beam
+from .quiet import import_for_good
 
 if TYPE_CHECKING:
     from ..clustering import Model
@@ -44,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rejects", metavar="DEST", help="each refused row, with its place and the reason")
     model_options.add_arguments(parser)
     add_input_arguments(parser)
+    levels_options.add_arguments(parser)
     add = parser.add_argument_group("long runs").add_argument
     add("--state", metavar="DIR", help="resume from this folder, and save to it as the run goes")
     add("--follow", action="store_true", help="keep watching for new files and new rows")
@@ -54,32 +55,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     start = time.monotonic()
     model = _checked_model(args)
-    import_beam()
+    import_for_good("apache_beam")
     from . import runners
 
     console.announce_compiling()
     options = runners.pipeline_options(args.beam_options)
     embedded = runners.is_embedded(options)
-    job = make_job(args, model, embedded)
+    job = make_job(args, model, embedded, runners.is_local(options))
     runners.prepare(options, job, prints="-" in _destinations(args).values())
     shows_events = args.output == "-" and sys.stdout.isatty()
     tally, stopped = runners.run_job(job, options, sys.stderr.isatty() and not shows_events)
     return _conclude(job, tally, stopped, time.monotonic() - start)
 
 
-def make_job(args: argparse.Namespace, model: Model, embedded: bool) -> Job:
+def make_job(args: argparse.Namespace, model: Model, embedded: bool, local: bool = False) -> Job:
+    """`local` says that the runner is the embedded one's engine, with however many workers."""
     from .job import Job
 
     if args.state is not None and not embedded:
         raise UsageError("--state is for the embedded runner: any other keeps its own checkpoints")
     state = None if args.state is None else Path(args.state)
     source = _source(args, model)
+    levels = levels_options.levels_from(
+        args, model, bounded=source.bounded, in_process=embedded or local
+    )
     _refuse_clashes(args)
     sinks = {kind: _sink(name, kind, args, state) for kind, name in _destinations(args).items()}
     for name in _destinations(args).values():
         if embedded and not source.bounded and name.lower().endswith(".parquet"):
             console.say(f"{name} will be written when the run is stopped; .jsonl shows as it goes")
-    return Job(source, model, sinks, _settings(args, model, source), state)
+    return Job(source, model, sinks, _settings(args, model, source), state, levels)
 
 
 def _checked_model(args: argparse.Namespace) -> Model:

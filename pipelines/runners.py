@@ -43,7 +43,11 @@ def is_embedded(options: PipelineOptions) -> bool:
     """Whether the job runs as one fused stage in this process."""
     direct = options.view_as(beam_options.DirectOptions)
     alone = direct.direct_num_workers == 1 and direct.direct_running_mode == "in_memory"
-    return _runner(options) == "fnapirunner" and alone and not direct.direct_runner_bundle_repeat
+    return is_local(options) and alone and not direct.direct_runner_bundle_repeat
+
+
+def is_local(options: PipelineOptions) -> bool:
+    return _runner(options) == "fnapirunner"
 
 
 def prepare(options: PipelineOptions, job: Job, prints: bool) -> None:
@@ -78,7 +82,7 @@ def _runner(options: PipelineOptions) -> str:
 
 def _has_workers_here(options: PipelineOptions) -> bool:
     environment = options.view_as(beam_options.PortableOptions).environment_type
-    if _runner(options) == "fnapirunner":
+    if is_local(options):
         mode = options.view_as(beam_options.DirectOptions).direct_running_mode
         return bool(mode != "multi_processing")
     if environment is None:

@@ -7,11 +7,21 @@ if TYPE_CHECKING:
     from .cluster import ClusterPoints
     from .elements import Clustered, LabelBatch, PointBatch, RejectedRow
     from .keying import KeySplitter
+    from .levels import ClusterLevels
 
-__all__ = ["ClusterPoints", "Clustered", "KeySplitter", "LabelBatch", "PointBatch", "RejectedRow"]
+__all__ = [
+    "ClusterLevels",
+    "ClusterPoints",
+    "Clustered",
+    "KeySplitter",
+    "LabelBatch",
+    "PointBatch",
+    "RejectedRow",
+]
 
 # Loaded on first use, because the parts that need no Beam should not wait for its import.
 _MODULES = {
+    "ClusterLevels": "levels",
     "ClusterPoints": "cluster",
     "Clustered": "elements",
     "KeySplitter": "keying",

@@ -1,12 +1,16 @@
 """Giving one batch to one model, and saying what came of it in the source's own terms."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields
+from operator import attrgetter
 
 import numpy as np
 
 from ..clustering import CenterEvent, Labels, Model, Update
 from ..clustering.arrays import Ints
 from .elements import LabelBatch, PointBatch, RejectedRow
+
+# Twice as fast as dataclasses.replace, which shows when there are many small keys.
+_ALL_BUT_KEY = attrgetter(*(each.name for each in fields(CenterEvent)[1:]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +35,7 @@ def apply_batch(model: Model, batch: PointBatch, labels: bool) -> Outcome:
         batch.key,
         batch.source,
         model.seen - seen,
-        [replace(event, key=batch.key) for event in update.events] if batch.key else update.events,
+        [CenterEvent(batch.key, *_ALL_BUT_KEY(event)) for event in update.events],
         _causes(update, positions, seen),
         _label_batch(batch, positions, update.labels) if update.labels else None,
         [batch.reject(each.row, each.reason, each.unknown_id) for each in update.rejects],

@@ -251,3 +251,12 @@ def test_progress_shows_only_on_a_terminal(command, monkeypatch):
     assert first.startswith(" 50%  450 rows, ")
     assert second.startswith("100%  900 rows, ")
     assert last.startswith("done: ")
+
+
+def test_levels_take_the_place_of_one_model_per_key(command):
+    command("generate", "--rows=600", "--keys=2", "--groups=3", "--output=a.csv")
+    flags = ("--algorithm=divide-conquer", "--levels=1m,5m", "--scale", "--output=e.jsonl")
+    result = command("run", "a.csv", *KEYED, *flags)
+    assert "600 rows accepted, 0 rejected" in result.err
+    assert "6 centers now over 2 keys" in result.err
+    assert len(command("centers", "e.jsonl").records) == 6
