@@ -29,3 +29,6 @@ lint: $(INSTALLED) build/typing/steadyk
 lock:
 	uv pip compile pyproject.toml --group dev --all-extras --universal --python-version 3.11 \
 		--no-header --no-annotate --quiet --output-file requirements-dev.txt
+
+include benchmarks/bench.mk benchmarks/live.mk benchmarks/reproduce/reproduce.mk
+include examples/demo.mk tests/integration/integration.mk

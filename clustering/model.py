@@ -231,7 +231,7 @@ class Model(ABC):
             unknown = [_refusal(batch, rows, i, UNKNOWN_ID) for i in range(len(batch))]
             return Update([], unknown, blank_labels(rows[:0]) if labels else None)
         embedded = self._space.embed(inserts) if len(inserts) else self._publisher.points[:0]
-        steps, refusals = self._store.file(batch, embedded)
+        steps, refusals = self._store.file(batch, embedded, use_ids=self.supports_deletes)
         self._publisher.begin(steps, batch.times, labels=labels)
         if len(steps):
             self._advance(steps)

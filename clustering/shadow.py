@@ -13,7 +13,9 @@ from .kernels.pruning import prune
 from .kernels.recenter import recenter
 from .space import Space
 
-P = dict(om=1.8, again=0.02, exact=0, trig=0.9, hyst=0.75, youth=4.5, pmax=0.25, sur=0.4, b=5, pmin=.5)
+_SPARE_SHARE = 0.2  # centers added in a breath, as a share of k
+_OVERSHOOT = 0.8  # Lloyd steps creep, and going this much further saves several of them
+_WORTH_ANOTHER = 0.02  # the gain after which another breath follows
 _MOST_BREATHS = 30
 _MOST_ROUNDS = 8
 
@@ -39,14 +41,14 @@ class Problem:
     ) -> None:
         self._points, self._weights, self._k = points, weights, k
         self._rule, self._on_sphere = space.rule, space.on_sphere
-        self._outlier_weight = outlier_weight
+        self.outlier_weight = outlier_weight
 
     def scored(self, centers: Floats, owners: Ints, costs: Floats) -> Fit:
-        if not self._outlier_weight:
+        if not self.outlier_weight:
             return Fit(centers, owners, costs, weighted_sum(self._weights, costs), np.inf)
         order = np.argsort(-costs, kind="stable")
         passed = np.cumsum(self._weights[order])
-        counted = np.clip(passed - self._outlier_weight, 0, self._weights[order])
+        counted = np.clip(passed - self.outlier_weight, 0, self._weights[order])
         first = int(np.argmax(counted > 0))
         total = weighted_sum(counted[first:], costs[order[first:]])
         return Fit(centers, owners, costs, total, float(costs[order[first]]))
@@ -64,7 +66,7 @@ class Problem:
                 settled = self.fit(self._recentered(fit.centers, fit.owners, fit.costs, fit.cap))
                 return settled if settled.total < before else fit
             fit = trial
-            if fit.total > (1 - P['again']) * before and len(fit.centers) == self._k:
+            if fit.total > (1 - _WORTH_ANOTHER) * before and len(fit.centers) == self._k:
                 break
         return fit
 
@@ -73,20 +75,24 @@ class Problem:
 
         The centers that stay come first, in their order. Every center serves some point.
         """
-        offered = nearest_two(self._points, shadow.centers, self._rule)
+        offered, offered_costs = nearest_two(self._points, shadow.centers, self._rule)
         centers, kept = fit.centers, len(fit.centers)
         for _ in range(_MOST_ROUNDS):
             serving = np.bincount(fit.owners, minlength=len(centers)) > 0
             centers, kept = centers[serving], np.count_nonzero(serving[:kept])
-            held = nearest_two(self._points, centers, self._rule)
+            held, held_costs = nearest_two(self._points, centers, self._rule)
+            offers = np.concatenate((held, offered + len(centers)))
+            costs = np.concatenate((held_costs, offered_costs))
             counts = len(centers), len(shadow.centers), self._k
-            chosen, owners = adopt(self._weights, held, offered, *counts, fit.total - goal, fit.cap)
+            chosen, owners = adopt(self._weights, offers, costs, *counts, fit.total - goal, fit.cap)
             both = np.concatenate((centers, shadow.centers))
             # The newcomers were placed among the shadow's other centers, and now settle among these.
             weights = np.where(owners >= kept, self._weights, 0.0)
             if fit.cap < np.inf:
-                weights[offered[1][0] > shadow.cap] = 0.0
-            both = recenter(self._points, weights, np.maximum(owners, 0), both, self._rule, self._on_sphere)
+                weights[offered_costs[0] > shadow.cap] = 0.0
+            both = recenter(
+                self._points, weights, np.maximum(owners, 0), both, self._rule, self._on_sphere
+            )
             centers, kept = both[chosen], np.count_nonzero(chosen[:kept])
             fit = self.fit(centers)
             if fit.total <= enough and serves_all(fit):
@@ -97,14 +103,13 @@ class Problem:
     def _breathe(self, fit: Fit, seed: int) -> Fit:
         """Add centers where the cost is, let all settle, and drop as many of the least missed."""
         points, weights, rule, count = self._points, self._weights, self._rule, len(fit.centers)
-        spare = max(2, self._k // P['b'], self._k - count)
+        spare = max(2, int(_SPARE_SHARE * self._k), self._k - count)
         added = points[draw(weights * np.minimum(fit.costs, fit.cap), spare, seed)]
         owners, costs = nearest(points, added, rule)
         owners = np.where(costs < fit.costs, owners + count, fit.owners)
         start = np.concatenate((fit.centers, added))
         centers = self._recentered(start, owners, np.minimum(costs, fit.costs), fit.cap)
-        # Lloyd steps creep, and going further in the same direction saves several of them.
-        centers[:count] += (P['om'] - 1) * (centers[:count] - fit.centers)
+        centers[:count] += _OVERSHOOT * (centers[:count] - fit.centers)
         ranks, ranked = nearest_two(points, centers, rule)
         stays = prune(points, weights, ranks, ranked, centers.T.copy(), self._k, rule, fit.cap)
         return self.fit(self._recentered(centers, ranks[0], ranked[0], fit.cap)[stays])

@@ -40,12 +40,20 @@ class Store:
     def __len__(self) -> int:
         return int(self._counters[LIVE])
 
-    def file(self, batch: Batch, inserts: Floats) -> tuple[Steps, AnyArray | None]:
+    @property
+    def serials(self) -> Ints:
+        """The serials of the stored points, rising."""
+        return self._serials[np.flatnonzero(self._status[: self._counters[SIZE]])]
+
+    def file(
+        self, batch: Batch, inserts: Floats, *, use_ids: bool
+    ) -> tuple[Steps, AnyArray | None]:
         """The steps for screened rows, whose inserts are given embedded, and each row's refusal."""
-        if batch.ids is None and not self._window and not self._keep_all:
+        ids = batch.ids if use_ids else None
+        if ids is None and not self._window and not self._keep_all:
             return self._pass_through(inserts, batch.weights), None
         deletes = np.zeros(len(batch), np.bool_) if batch.deletes is None else batch.deletes.copy()
-        keys, named = id_keys(batch.ids, len(batch))
+        keys, named = id_keys(ids, len(batch))
         self._make_room(len(inserts), keys.shape[1])
         if keys.shape[1] < self._keys.shape[1]:
             keys = np.pad(keys, ((0, 0), (0, self._keys.shape[1] - keys.shape[1])))

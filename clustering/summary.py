@@ -79,7 +79,14 @@ class Summary:
         most = self._target + self._target // 4
         if room < min(most, self._size + len(owners)):
             self._hold(self._sample, min(most, max(2 * room, self._size + len(steps) - start)))
-        columns = (steps.points, steps.weights, steps.removes, steps.serials, steps.stored, steps.ends)
+        columns = (
+            steps.points,
+            steps.weights,
+            steps.removes,
+            steps.serials,
+            steps.stored,
+            steps.ends,
+        )
         state = self._sample, self._cells, self._tallies, self._target, self._seed
         outcome = sampling.absorb(columns, start, owners, costs, *state)
         self._size = int(self._tallies[SIZE])
@@ -123,7 +130,9 @@ class Summary:
         tallies = self._tallies
         tallies[PACE], tallies[SURPRISE], tallies[MAY_OPEN] = pace, surprise, may_open
         tallies[CAP], tallies[OUTLIER_WEIGHT] = cap, outlier_weight
-        sampling.recount(self._sample[1], self._sample[2][OWNER, : self._size], self._cells, tallies)
+        sampling.recount(
+            self._sample[1], self._sample[2][OWNER, : self._size], self._cells, tallies
+        )
 
     def save(self) -> State:
         (points, floats, ints), size = self._sample, self._size
@@ -136,13 +145,19 @@ class Summary:
         self._sample = points, saved.floats("floats", 3, size, low=0), saved.ints("ints", 3, size)
         self._cells = saved.floats("cells", *self._cells.shape)
         self._tallies = saved.floats("tallies", sampling.TALLIES, high=np.inf)
-        saved.require(size == self._tallies[SIZE] < self._target * 1.25, "a sample within its bound")
+        saved.require(
+            size == self._tallies[SIZE] < self._target * 1.25, "a sample within its bound"
+        )
         saved.require((self._sample[2][OWNER] < centers).all(), "a center for each sampled point")
         saved.require(centers or self._tallies[MAY_OPEN] > 0, "room for a first center")
 
     def _hold(self, sample: tuple[Floats, Floats, Ints], room: int) -> None:
         (points, floats, ints), size = sample, self._size
-        fresh = np.empty((room, points.shape[1])), np.empty((3, room)), np.empty((3, room), np.int64)
+        fresh = (
+            np.empty((room, points.shape[1])),
+            np.empty((3, room)),
+            np.empty((3, room), np.int64),
+        )
         fresh[0][:size] = points[:size]
         fresh[1][:, :size], fresh[2][:, :size] = floats[:, :size], ints[:, :size]
         self._sample = fresh

@@ -13,10 +13,17 @@ from ..kernels.nearest import nearest
 from ..kernels.sampling import OPEN, REVIEW
 from ..model import Model
 from ..saved import Saved, State
-from ..shadow import Fit, Problem, serves_all, P
+from ..shadow import Fit, Problem, serves_all
 from ..space import OBJECTIVE_POWERS
 from ..steps import Steps
 from ..summary import Summary
+
+# Shares of the slack. Acting early leaves room for drift between reviews, and stopping short of
+# the shadow means that only the changes that pay most are made.
+_ACT_AT, _ACCEPT, _AIM_AT = 0.9, 0.825, 0.75
+_SURPRISE = 0.4  # a cost that strays this far from its trend calls a review at once
+_SLOWEST_PACE = 0.5  # the most churn between reviews, as a share of the live weight
+_YOUTH = 4
 
 
 @dataclass(eq=False)
@@ -31,7 +38,7 @@ class Steady(Model):
         k: The most centers there may be. There are fewer only while there are fewer distinct points.
         objective: "means" sums squared distances, and "median" distances.
         tolerance: How much worse than the shadow's the published cost may get. Lower is tighter,
-            higher is calmer. With n live points, (4.5k / n)^2 is added: the best centers for a
+            higher is calmer. With n live points, (4k / n)^2 is added: the best centers for a
             handful of points each are soon out of date, and not worth announcing.
         outliers: The weight of the farthest points that the cost leaves out, so that noise captures
             no center: a count if 1 or more, else a share. Never more than half of the live weight.
@@ -76,30 +83,40 @@ class Steady(Model):
         self._summary = Summary(self.k, dimensions, self.seed)
         self._shadow = np.empty((0, dimensions))
         self._excess = 0.0  # by how much the published cost passed the shadow's at the last review
-        self._reach = 16  # steps to measure at once: it changes the speed, and never the result
+        self._reach = 64  # steps to measure at once: it changes the speed, and never the result
 
     def _advance(self, steps: Steps) -> None:
-        publisher, at = self._publisher, 0
+        at = 0
         while at < len(steps):
-            start, version = at, publisher.version
-            ahead = steps.points[start : start + self._reach]
-            owners, costs = nearest(ahead, publisher.points, self._space.rule)
-            while at < start + len(ahead) and publisher.version == version:
-                taken = at
-                at, verdict = self._summary.absorb(steps, at, owners[at - start :], costs[at - start :])
-                if self.outliers:
-                    far = costs[taken - start : at - start] > self._summary.cap
-                    publisher.flag_outliers(slice(taken, at), far)
-                if verdict == OPEN:
-                    publisher.open(at, steps.points[at], steps.weights[at])
-                    self._summary.note_opened(full=len(publisher) == self.k)
-                elif verdict == REVIEW:
-                    self._review(steps, at - 1)
+            version = self._publisher.version
+            taken = self._take_until_change(steps, at, min(at + self._reach, len(steps))) - at
             # A change of centers wastes whatever was measured beyond it.
-            calm = publisher.version == version
-            self._reach = min(2 * self._reach, 2**14) if calm else max(16, at - start)
+            calm = self._publisher.version == version
+            self._reach = min(2 * self._reach, 2**14) if calm else max(64, taken)
+            at += taken
+
+    def _take_until_change(self, steps: Steps, start: int, stop: int) -> int:
+        """Take in steps up to `stop`, or until the centers change. Gives the first one left."""
+        summary, publisher = self._summary, self._publisher
+        owners, costs = nearest(steps.points[start:stop], publisher.points, self._space.rule)
+        at, version = start, publisher.version
+        while at < stop and publisher.version == version:
+            after, verdict = summary.absorb(steps, at, owners[at - start :], costs[at - start :])
+            if self.outliers:
+                far = costs[at - start : after - start] > summary.cap
+                publisher.flag_outliers(slice(at, after), far)
+            if verdict == OPEN:
+                publisher.open(after, steps.points[after], steps.weights[after])
+                summary.note_opened(full=len(publisher) == self.k)
+            elif verdict == REVIEW:
+                self._review(steps, after - 1)
+                if self.outliers and not steps.removes[after - 1]:
+                    self._flag_again(steps, after - 1)
+            at = after
+        return at
 
     def _review(self, steps: Steps, step: int) -> None:
+        """Improve the shadow, and catch up with it if the published centers are too far behind."""
         summary, publisher = self._summary, self._publisher
         seed, churn = branch(self.seed, steps.first + step), summary.churn
         points, weights, owners, costs = summary.refreshed(
@@ -109,38 +126,47 @@ class Steady(Model):
             publisher.publish(step, publisher.ids[:0], points, weights)
             self._start(points.shape[1])
             return
-        outlier_weight = self._outlier_weight(weights)
-        problem = Problem(points, weights, self.k, self._space, outlier_weight)
+        problem = Problem(points, weights, self.k, self._space, self._outlier_weight(weights))
         published = problem.scored(publisher.points, owners, costs)
         shadow = problem.fit(self._shadow) if len(self._shadow) else published
         shadow = problem.improved(shadow if shadow.total < published.total else published, seed)
         self._shadow = shadow.centers
-        self.checks = getattr(self, 'checks', 0) + 1
 
-        slack = self.tolerance + (P['youth'] * self.k / max(summary.count, self.k)) ** 2
-        limit = P['trig'] * slack
-        rise = _excess(published, shadow) - self._excess
+        slack = self.tolerance + (_YOUTH * self.k / max(summary.count, self.k)) ** 2
+        excess = _excess(published, shadow)
+        rise = (excess - self._excess) / churn if churn else 0.0
         short = len(published.centers) < len(shadow.centers)
-        if _excess(published, shadow) > limit or short or not serves_all(published):
-            goal = (1 + P['hyst'] * slack) * shadow.total
-            better = problem.caught_up(published, shadow, goal, (goal + (1 + limit) * shadow.total) / 2)
+        if excess > _ACT_AT * slack or short or not serves_all(published):
+            goal, enough = (shadow.total * (1 + share * slack) for share in (_AIM_AT, _ACCEPT))
+            better = problem.caught_up(published, shadow, goal, enough)
             published = self._publish(step, published, better, weights)
         self._excess = _excess(published, shadow)
 
-        # Look again when the excess would reach the limit, if it goes on rising as it has.
-        scale = min(max(slack, 0.02), 1.0)
-        room = limit - self._excess + 0.1 * scale
-        pace = min(2 * summary.pace, P['pmax'], churn * room / rise if rise > 0 else 1.0)
-        may_open = len(publisher) < self.k and not published.costs.any()
-        summary.schedule(max(pace, P['pmin'] * min(scale, .5)), P['sur'] * scale, published.cap, outlier_weight, may_open=may_open)
+        unit = min(max(slack, 0.02), 1.0)
+        # Look again when the excess, rising as it has been, would use up the slack.
+        pace = min(2 * summary.pace, (slack - self._excess) / rise if rise > 0 else 1.0)
+        summary.schedule(
+            min(max(pace, unit / 2), _SLOWEST_PACE),
+            _SURPRISE * unit,
+            published.cap,
+            problem.outlier_weight,
+            may_open=len(publisher) < self.k and not published.costs.any(),
+        )
 
     def _publish(self, step: int, old: Fit, new: Fit, weights: Floats) -> Fit:
         publisher = self._publisher
-        ids, served = inherit_ids(publisher.ids, old.centers, new.centers, old.owners, new.owners, weights)
+        ids, served = inherit_ids(
+            publisher.ids, old.centers, new.centers, old.owners, new.owners, weights
+        )
         ids = publisher.publish(step, ids, new.centers, served)
         owners = publisher.ids.searchsorted(ids)[new.owners]
         self._summary.reassign(owners, new.costs)
-        return new._replace(centers=publisher.points, owners=owners)
+        return Fit(publisher.points, owners, new.costs, new.total, new.cap)
+
+    def _flag_again(self, steps: Steps, step: int) -> None:
+        """The insert that caused a review is labelled by the review's result."""
+        _, costs = nearest(steps.points[step : step + 1], self._publisher.points, self._space.rule)
+        self._publisher.flag_outliers(slice(step, step + 1), costs > self._summary.cap)
 
     def _outlier_weight(self, weights: Floats) -> float:
         if not self.outliers:

@@ -47,7 +47,9 @@ def cost_of(gap: float, rule: Rule) -> float:
     distance = distance_of(gap, rule)
     if rule[1] == 1:
         return distance
-    return distance * distance if rule[1] == 2 else math.pow(distance, rule[1])
+    if rule[1] == 2 or distance == np.inf:
+        return distance * distance
+    return min(math.pow(distance, rule[1]), 1e250)  # leaves room to weigh and add costs
 
 
 @kernel

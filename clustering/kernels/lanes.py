@@ -15,6 +15,8 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 WIDTH = 16
 
+Lanes = Any  # exists only in compiled code, where numba checks the types
+
 
 class _Lanes(types.Type):  # type: ignore[misc]
     def __init__(self, element: Any) -> None:

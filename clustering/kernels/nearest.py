@@ -6,17 +6,27 @@ from ..arrays import Floats, Ints
 from .compiler import kernel
 from .distances import MANHATTAN, Rule, cost_of, fill_gaps
 from .lanes import WIDTH, if_less, load, magnitude, spread, store
+from .shortlist import shortlist
 
 
 def nearest(points: Floats, centers: Floats, rule: Rule) -> tuple[Ints, Floats]:
     """Each point's nearest center and its cost there; 0 and infinity if there are no centers."""
-    indices, costs = rank_centers(points, centers, rule, 1)
+    indices, costs = _search(points, centers, rule, 1)
     return indices[0], costs[0]
 
 
 def nearest_two(points: Floats, centers: Floats, rule: Rule) -> tuple[Ints, Floats]:
     """Like `nearest`, with the nearest center in row 0 and the second nearest in row 1."""
-    return rank_centers(points, centers, rule, 2)
+    return _search(points, centers, rule, 2)
+
+
+def _search(points: Floats, centers: Floats, rule: Rule, depth: int) -> tuple[Ints, Floats]:
+    if centers.size < 2000 or len(centers) < 32 or len(points) < 64 or rule[0] == MANHATTAN:
+        return rank_centers(points, centers, rule, depth)
+    indices, costs, doubtful = shortlist(points, centers, rule, depth)
+    if len(rows := doubtful.nonzero()[0]):
+        indices[:, rows], costs[:, rows] = rank_centers(points[rows], centers, rule, depth)
+    return indices, costs
 
 
 @kernel

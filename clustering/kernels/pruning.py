@@ -46,7 +46,11 @@ def prune(
                 outdated, heir = True, -1
                 fill_gaps(columns, count, points[i], rule, gaps)
                 for center in range(count):
-                    if stays[center] and center != weakest and (heir < 0 or gaps[center] < gaps[heir]):
+                    if (
+                        stays[center]
+                        and center != weakest
+                        and (heir < 0 or gaps[center] < gaps[heir])
+                    ):
                         heir = center
                 owners[1, i], costs[1, i] = heir, cost_of(gaps[heir], rule)
             loss += weights[i] * (min(costs[1, i], cap) - min(costs[0, i], cap))

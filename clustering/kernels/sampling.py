@@ -111,7 +111,11 @@ def absorb(
             local = cells[COST_ADDED, owner] - growth * cells[COST_THEN, owner]
             surprised = max(abs(overall), abs(local)) > surprise * total
             stale = surprised or churn >= tallies[PACE] * weight
-            if due or (stale and (tallies[THINNED] or not may_open)) or size >= target + target // 4:
+            if (
+                due
+                or (stale and (tallies[THINNED] or not may_open))
+                or size >= target + target // 4
+            ):
                 verdict = REVIEW
         step += 1
     tallies[SIZE], tallies[DUE] = size, due

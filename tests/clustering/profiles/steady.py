@@ -1,1 +1,1 @@
-VARIANTS = {"median": {"objective": "median"}}
+VARIANTS = {"median": {"objective": "median"}, "outliers": {"outliers": 0.01}}
