@@ -40,7 +40,7 @@ class TextOrigin:
 class TableOrigin:
     name: str
     before: int
-    table: pa.RecordBatch
+    table: pa.RecordBatch | pa.Table
 
     def place(self, row: int) -> str:
         return f"{self.name}:row {self.before + row + 1}"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import shutil
 import tempfile
 import zlib
+from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import chain
@@ -17,7 +18,7 @@ from ...transforms.parsing import InputError, Layout, Parser
 from ...transforms.parsing.columns import fold
 from ...transforms.parsing.errors import MAX_DIMENSIONS
 from ...transforms.parsing.inference import SAMPLE_ROWS, Sample, sample_records
-from ...transforms.parsing.tables import flat_columns, has_envelope, index_columns, table_rows
+from ...transforms.parsing.tables import flat_names, has_envelope, index_columns, table_rows
 from .chunk import Block, TableOrigin
 from .files import first_line
 from .source import Context, Peek, block_rows
@@ -25,7 +26,7 @@ from .streams import Stream, UnfinishedError
 from .text import replaced
 
 _PEEK_ROWS = 250
-_READ_AHEAD = 1 << 20
+_READ_AHEAD = 1 << 16
 
 
 class _ColumnarSource:
@@ -60,7 +61,7 @@ class _ColumnarSource:
     def _check_schema(self) -> None:
         self.columns: list[str] | None = None
         if not has_envelope(self.schema):
-            self.columns = list(flat_columns(self.schema.empty_table()))
+            self.columns = flat_names(self.schema)
 
     def _seekable(self) -> Any:
         if self._stream.is_plain and not self._stream.file.is_remote:
@@ -97,7 +98,7 @@ class _ColumnarSource:
 
         with self._refusing():
             records = sample_records(rows(), self._context.options.columns)
-        sample = Sample(records, index=index_columns(self.schema))
+        sample = Sample(records, uniform=self.columns is not None, index=index_columns(self.schema))
         return Peek(sample, is_all=taken < min(count, SAMPLE_ROWS))
 
     def blocks(self, parser: Parser, layout: Layout) -> Iterator[Block]:
@@ -216,9 +217,20 @@ class ArrowSource(_ColumnarSource):
             yield batch
 
     def _batches(self, layout: Layout) -> Iterator[tuple[int, pa.RecordBatch]]:
-        before = 0
-        while (batch := self._first.pop(0) if self._first else next(self._more, None)) is not None:
-            yield before, batch
-            before += batch.num_rows
+        # Tiny batches are joined, but those of a pipe may be far apart and must not wait.
+        fewest = 1 if self._stream.file.is_pipe else block_rows(layout.dimensions) // 8 + 1
+        before = count = 0
+        run: list[pa.RecordBatch] = []
+        first, self._first = deque(self._first), []
+        while True:
+            batch = first.popleft() if first else next(self._more, None)
+            if batch is not None:
+                run.append(batch)
+                count += batch.num_rows
+            if count and (count >= fewest or batch is None):
+                yield before, pa.Table.from_batches(run)
+                before, count, run = before + count, 0, []
+            if batch is None:
+                break
         if before < self._done:
             raise replaced(self._name)

@@ -9,12 +9,13 @@ from dataclasses import dataclass, field
 from functools import cache
 
 from ...transforms.parsing.columns import fold
-from ...transforms.parsing.errors import AmbiguityError, shown
+from ...transforms.parsing.errors import MAX_DIMENSIONS, AmbiguityError, InputError, shown
 from ...transforms.parsing.inference import LEAD
 from ...transforms.parsing.numbers import is_missing, is_number, vector_items
 from ..input_options import InputOptions
 from .rows import Rows, escaped
 
+MAX_COLUMNS = MAX_DIMENSIONS + 1024
 SPACES, WIDE_SPACES, ONE_COLUMN = " ", "  ", "\x1f"
 _DELIMITERS = ("\t", ";", "|", ",", WIDE_SPACES, SPACES)
 _ROWS, _CELLS = 120, 20_000
@@ -46,11 +47,11 @@ def _cell_pattern(delimiter: str) -> re.Pattern[str]:
 def split_cells(row: str, delimiter: str) -> list[str]:
     row = row.strip() if delimiter[0] == " " else row.rstrip("\r\n")
     if '"' not in row and delimiter != WIDE_SPACES:
-        return row.split(None if delimiter == SPACES else delimiter)
+        return row.split(None if delimiter == SPACES else delimiter, MAX_COLUMNS)
     cells = []
     for cell in _cell_pattern(delimiter).finditer(row):
         cells.append(cell[2] if cell[1] is None else cell[1].replace('""', '"'))
-        if not cell[3]:
+        if not cell[3] or len(cells) > MAX_COLUMNS:
             break
     return cells
 
@@ -120,8 +121,8 @@ class _Trial:
         first = next((row for row in self.rows if self._is_data(row)), self.typical[0])
         above = [row for row in self.rows if row.index < first.index and self._has_names(row)]
         best = max(above, key=self._merit, default=None)
-        if (best is None or not self._fits(best)) and self._numbers_are_names(first):
-            return first
+        if (best is None or not self._fits(best)) and self._numbers_are_names(self.typical[0]):
+            return self.typical[0]
         return best if best is not None and (self._fits(best) or self._is_near(best)) else None
 
     def _merit(self, row: _Row) -> tuple[bool, int, bool, bool, int]:
@@ -130,7 +131,7 @@ class _Trial:
         return self._fits(row), len(row.filled), not row.is_comment, not stands_apart, order
 
     def _has_names(self, row: _Row) -> bool:
-        texts = [at for at in self.numeric & row.filled - row.numbers]
+        texts = self.numeric & (row.filled - row.numbers)
         words = sum(not is_missing(row.cells[at]) for at in texts)
         return words > 0 and words >= len(self.numeric & row.numbers) and row.cells[0] != "delete"
 
@@ -151,7 +152,7 @@ class _Trial:
             len(row.cells) == self.width - 1
             and any(each.reach == self.width for each in self.typical)
             and firsts == [str(number + 1) for number in range(len(firsts))]
-            and (len(firsts) > 1 or row.reach > 1)
+            and len(firsts) > 1
         )
 
     def _numbers_are_names(self, row: _Row) -> bool:
@@ -204,7 +205,7 @@ class _Trial:
         if header is None:
             is_plain = is_plain and len(self.numeric) == self.width
         else:
-            is_plain = is_plain and not header.numbers and dialect.width == self.width
+            is_plain = is_plain and not header.numbers and len(header.cells) == self.width
         dialect.certain = len(body) >= LEAD or is_plain
         return dialect
 
@@ -227,16 +228,22 @@ def sniff(cut: Callable[[str], Rows], options: InputOptions, name: str) -> Diale
         candidates.append(ONE_COLUMN)
     trials = [_Trial(cut(each).texts.to_pylist(), each, options) for each in candidates]
     best = max(trials, key=_Trial.score)
-    if len(trials) > 1 and best.delimiter == "," and _may_be_one_column(best, trials[-1]):
+    commas = next((trial for trial in trials[:-1] if trial.delimiter == ","), None)
+    if commas and best in (commas, trials[-1]) and _may_be_one_column(commas, trials[-1]):
         if options.columns.decimal is None:
             raise AmbiguityError(
                 f"In {name}, {shown(trials[-1].typical[0].cells[0])} could be one number or "
                 "several: pass --decimal with the decimal mark, or --delimiter , for several."
             )
         best = trials[-1]
+    if max(best.width, len(best.header.cells) if best.header else 0) > MAX_COLUMNS:
+        raise InputError(
+            f"{name} has more than {MAX_COLUMNS:,} columns, and a point may have at most "
+            f"{MAX_DIMENSIONS:,} coordinates."
+        )
     return best.dialect()
 
 
 def _may_be_one_column(commas: _Trial, whole: _Trial) -> bool:
-    has_one_name = commas.header is None and whole.header is not None
-    return has_one_name and commas.score()[2] <= whole.score()[2]
+    has_one_name = commas.header is None and whole.header is not None and bool(whole.typical)
+    return has_one_name and commas.width > 1 and commas.score()[2] <= whole.score()[2]

@@ -60,6 +60,14 @@ class InputFile:
         return stream
 
 
+def is_redirected_file(file: InputFile) -> bool:
+    """Whether standard input is a file, all of whose rows are there already."""
+    try:
+        return file.name == STDIN and stat.S_ISREG(os.fstat(sys.stdin.fileno()).st_mode)
+    except (OSError, ValueError, AttributeError):
+        return False
+
+
 def _standard_input() -> IO[bytes]:
     if sys.stdin is None:
         raise InputError("Standard input is closed.")

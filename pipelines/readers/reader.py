@@ -2,36 +2,28 @@
 
 from __future__ import annotations
 
-import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from typing import Any
 
 from ...transforms.parsing import FirstPoints, InputError, Layout, Parser, estimate_scale
 from ...transforms.parsing.columns import Spelling
 from ...transforms.parsing.errors import AmbiguityError
-from ...transforms.parsing.inference import SAMPLE_ROWS, Inference, Sample, infer
-from ...transforms.parsing.scale import scale_warning
+from ...transforms.parsing.inference import Sample
+from ...transforms.parsing.scale import constant_warning, scale_warning
 from ..input_options import InputOptions
-from .chunk import Chunk, Mark
+from .chunk import Chunk
+from .cursor import Cursor
 from .files import InputFile, find_files, order_warning
-from .formats import open_source
-from .settling import is_spelling_certain, peek_early, peek_whole, require_columns, spelling_of
-from .source import Context, Peek, Source
-from .streams import UnfinishedError
+from .opening import Opened, Opener
+from .settling import infer_across, layout_without_inserts, require_columns, spelling_of
+from .source import Source
 
-CURSOR_VERSION = 1
-SETTLING_SECONDS = 2.0
 _MOST_WARNINGS = 30
-_FILES_TO_SAMPLE = 20
-
-
-@dataclass
-class _Opened:
-    source: Source
-    peek: Peek | None
+_MOST_HELD_ROWS = 1_000_000
+_FEWEST_TO_JUDGE_LIVE = 100
 
 
 class Reader:
@@ -59,42 +51,40 @@ class Reader:
         self._inputs, self._options, self._follow = inputs, options or InputOptions(), follow
         self._say = say or (lambda line: None)
         self._warned: set[str] = set()
+        self._is_described = False
+        self._cursor = Cursor(cursor)
+        self._is_resumed = self._cursor.position > 0
+        self._opener = Opener(self._options, follow, self._cursor, self._warn)
         self._parser = Parser(self._options.columns)
         self._first_points = FirstPoints()
-        self._checks_scale = warn_of_scale and cursor is None and not self._options.scale
-        self._pipes: dict[str, _Opened | None] = {}  # None once a pipe has ended
+        self._checks_scale = warn_of_scale and not self._is_resumed and not self._options.scale
         self._held: deque[Chunk] = deque()
         self._chunks: Iterator[Chunk] | None = None
         self._progress: Callable[[], float | None] = lambda: None
-        self._restore(cursor or {"version": CURSOR_VERSION})
-
-    def _restore(self, cursor: dict[str, Any]) -> None:
-        if cursor.get("version") != CURSOR_VERSION:
-            raise InputError("The saved input position is from a later release: upgrade steadyk.")
-        self._position: int = cursor.get("position", 0)
-        self._marks: dict[str, Mark] = cursor.get("files", {})
-        self._headers: list[dict[str, Any]] = cursor.get("headers", [])
-        self._scale: list[float] | None = cursor.get("scale")
-        self._layout = Layout.from_json(cursor["layout"]) if cursor.get("layout") else None
-        self._saved_layout = cursor.get("layout")
-        self._is_described = False
 
     def layout(self) -> Layout | None:
         """The columns' roles, or None if no insert has shown them. No row is used up."""
-        if self._layout is None:
+        if self._cursor.layout is None:
             self._settle(self._files())
-        return self._layout
+        return self._cursor.layout
 
     def scale(self) -> list[float] | None:
         """The divisors that `--scale` asks for. It reads ahead, but no row is used up."""
-        if self._options.scale and self._scale is None:
-            while not self._first_points.is_full and (chunk := self._next()) is not None:
-                self._held.append(chunk)
-            if (points := self._first_points.points()) is not None:
-                self._scale = estimate_scale(points)
-                for chunk in self._held:
-                    chunk.cursor["scale"] = self._scale
-        return self._scale
+        if not self._options.scale or self._cursor.scale is not None:
+            return self._cursor.scale
+        while not self._first_points.is_full and (chunk := self._next()) is not None:
+            self._held.append(chunk)
+            if chunk.start - self._held[0].start > _MOST_HELD_ROWS:
+                raise InputError(
+                    f"--scale finds too few usable points in the first {_MOST_HELD_ROWS:,} rows: "
+                    "run without it to see why they are rejected."
+                )
+        if (points := self._first_points.points()) is not None and self._cursor.layout:
+            self._cursor.scale = estimate_scale(points)
+            self._warn(constant_warning(points, self._cursor.layout.coordinate_names()))
+            for chunk in self._held:
+                chunk.cursor["scale"] = self._cursor.scale
+        return self._cursor.scale
 
     def progress(self) -> float | None:
         """The share of the input that has been read, if its size is known."""
@@ -109,207 +99,115 @@ class Reader:
         chunk = next(self._chunks, None)
         if chunk is None:
             self._chunks = None
-        else:
+        elif self._checks_scale or (self._options.scale and self._cursor.scale is None):
             self._first_points.add(chunk.parsed.batch)
-        if self._first_points.is_full or (chunk is None and not self._follow):
+        if self._checks_scale and (chunk is None or self._first_points.is_full):
             self._check_scale()
         return chunk
 
     def _check_scale(self) -> None:
-        if self._checks_scale and self._layout:
-            self._checks_scale = False
-            points = self._first_points.points()
-            names = self._layout.coordinate_names()
-            self._warn(None if points is None else scale_warning(points, names))
+        points, layout = self._first_points.points(), self._cursor.layout
+        if points is None or layout is None:
+            return
+        if len(points) >= _FEWEST_TO_JUDGE_LIVE or self._first_points.is_full or not self._follow:
+            self._checks_scale, self._first_points = False, FirstPoints()
+            self._warn(scale_warning(points, layout.coordinate_names()))
 
     def _warn(self, warning: str | None) -> None:
         if warning and warning not in self._warned and len(self._warned) < _MOST_WARNINGS:
             self._warned.add(warning)
             self._say(f"Warning: {warning}")
 
-    def _files(self) -> list[InputFile]:
-        files = find_files(self._inputs, must_exist=not self._follow)
-        self._warn(order_warning(self._inputs, files))
-        return files
-
-    def _is_unread(self, file: InputFile) -> bool:
-        if file.is_pipe:
-            return self._pipes.get(file.key, True) is not None
-        mark = self._marks.get(file.key)
-        return bool(file.size) if mark is None else mark.get("stamp") != self._stamp(file)
-
-    def _stamp(self, file: InputFile) -> list[Any]:
-        # A last line with no line break is left by a follower, but not by a plain run.
-        return [file.size, file.modified, self._follow]
-
-    def _may_grow(self, file: InputFile) -> bool:
-        """Whether a followed file was written to so lately that its first rows may be coming."""
-        return self._follow and abs(time.time() - file.modified) < SETTLING_SECONDS
-
-    def _open(self, file: InputFile) -> _Opened:
-        if (opened := self._pipes.get(file.key)) is not None:
-            return opened
-        mark = self._marks.get(file.key)
-        if mark is not None and "header" in mark:
-            mark = mark | self._headers[mark["header"]]
-        names = next((h["columns"] for h in reversed(self._headers) if h["header"]), None)
-        growing = self._follow and not file.is_pipe
-        source = open_source(file, Context(self._options, growing, self._warn, mark, names))
-        try:
-            if file.is_pipe:
-                opened = self._pipes[file.key] = _Opened(source, peek_early(source, self._suffices))
-                return opened
-            return _Opened(source, peek_whole(source) if mark is None else None)
-        except BaseException:
-            source.close()
-            raise
-
-    def _suffices(self, sample: Sample) -> bool:
-        if self._layout is None:
-            return infer(self._options.columns, sample).certain
-        return is_spelling_certain(sample, self._options.columns, self._layout)
-
-    def _settle(self, files: list[InputFile]) -> Inference | None:
-        """Infer the layout from the first file, and from later ones while it leaves a doubt."""
-        merged: Sample | None = None
-        outcome: Inference | InputError | None = None
-        for file in [file for file in files if self._is_unread(file)][:_FILES_TO_SAMPLE]:
-            peek = self._peek(file)
-            if peek is None:
-                break
-            if not peek.sample.records or (merged and merged.typed and not peek.sample.typed):
-                continue
-            records = [*(merged.records if merged else ()), *peek.sample.records]
-            merged = replace(merged or peek.sample, records=records)
-            try:
-                outcome = infer(self._options.columns, merged)
-            except AmbiguityError as error:
-                outcome = error
-            except InputError as error:
-                outcome = error
-                if not self._may_grow(file):
-                    break
-            if isinstance(outcome, Inference) and outcome.certain:
-                break
-            if self._may_grow(file) and peek.is_all:
-                return None
-            if len(records) >= SAMPLE_ROWS and not _lacks_inserts(outcome):
-                break
-        if isinstance(outcome, InputError):
-            raise outcome
-        if outcome is not None and outcome.layout.features:
-            self._layout, self._saved_layout = outcome.layout, outcome.layout.to_json()
-            self._describe(outcome.layout)
-            for warning in outcome.warnings:
-                self._warn(warning)
-        return outcome
-
-    def _peek(self, file: InputFile) -> Peek | None:
-        """A file's first rows, or None if they are still being written."""
-        if (opened := self._open_if_ready(file)) is None:
-            return None
-        if not file.is_pipe:
-            opened.source.close()
-        return opened.peek
-
-    def _open_if_ready(self, file: InputFile) -> _Opened | None:
-        try:
-            opened = self._open(file)
-        except UnfinishedError as error:
-            if not self._follow or file.is_pipe:
-                raise
-            if not self._may_grow(file):
-                self._warn(f"Waiting for a file to be finished: {error}")
-            return None
-        except InputError:
-            if self._may_grow(file) and file.key not in self._marks:
-                return None
-            raise
-        peek = opened.peek
-        if peek and peek.is_all and not peek.certain and self._may_grow(file):
-            opened.source.close()
-            return None
-        return opened
-
     def _describe(self, layout: Layout) -> None:
         if not self._is_described:
             self._is_described = True
             self._say(layout.describe())
 
+    def _files(self) -> list[InputFile]:
+        files = find_files(self._inputs, must_exist=not self._follow)
+        self._warn(order_warning(self._inputs, files))
+        return files
+
+    def _settle(self, files: list[InputFile]) -> bool:
+        """Infer the layout if there is an insert. Returns False to wait for more first rows."""
+        is_waiting = False
+
+        def samples() -> Iterator[Sample]:
+            nonlocal is_waiting
+            for file in filter(self._opener.is_unread, files):
+                peek = self._opener.peek(file)
+                is_waiting = peek is None or (peek.is_all and self._opener.may_grow(file))
+                if peek is None:
+                    return
+                yield peek.sample
+
+        try:
+            inference = infer_across(samples(), self._options.columns)
+        except InputError:
+            if is_waiting:
+                return False
+            raise
+        if inference is None or (is_waiting and not inference.certain):
+            return not is_waiting
+        self._cursor.settle(inference.layout)
+        self._describe(inference.layout)
+        for warning in inference.warnings:
+            self._warn(warning)
+        return True
+
     def _read_all(self) -> Iterator[Chunk]:
         files = self._files()
-        if self._layout is None and self._settle(files) is None and self._follow:
+        if self._cursor.layout is None and not self._settle(files):
             return
-        total, before = sum(file.size or 0 for file in files), 0
+        sizes = [file.size for file in files if file.size is not None]
+        total, before = sum(sizes) if len(sizes) == len(files) else 0, 0
         for file in files:
-            if self._is_unread(file):
-                if (opened := self._open_if_ready(file)) is None:
+            if self._opener.is_unread(file):
+                if (opened := self._opener.open(file)) is None:
                     return  # later files wait, so that no delete overtakes its insert
-                if total and not any(each.is_pipe for each in files):
+                if total:
                     self._progress = _progress(opened.source, before, file.size or 0, total)
                 with closing(opened.source):
-                    yield from self._read(file, opened, files)
+                    yield from self._read(file, opened)
+                self._opener.finish(file)
             before += file.size or 0
         self._progress = lambda: 1.0 if total else None
 
-    def _read(self, file: InputFile, opened: _Opened, files: list[InputFile]) -> Iterator[Chunk]:
-        if file.is_pipe and self._position and not self._is_described:
+    def _read(self, file: InputFile, opened: Opened) -> Iterator[Chunk]:
+        cursor, peek = self._cursor, opened.peek
+        if file.is_pipe and self._is_resumed:
             self._warn(f"{file.label} cannot be rewound, so all its rows are taken as new.")
-        if opened.peek and opened.peek.is_all and not opened.peek.sample.records and self._follow:
-            return
-        layout = self._layout_for(file, opened, files)
-        self._parser.layout = layout
+        layout = self._parser.layout = self._layout_for(file, opened)
+        if peek and self._follow and not peek.sample.records and not peek.certain:
+            return  # a title, perhaps, whose header is yet to come
         for block in opened.source.blocks(self._parser, layout):
             for warning in block.parsed.warnings:
                 self._warn(warning)
             if not file.is_pipe:
-                mark = self._with_shared_header(block.mark) | asdict(layout.spelling)
-                self._marks = self._marks | {file.key: mark}
-            start, self._position = self._position, self._position + block.count
-            yield Chunk(block.parsed, start, block.count, block.origin, self._cursor())
-        if file.is_pipe:
-            self._pipes[file.key] = None
-        elif file.key in self._marks:
-            finished = self._marks[file.key] | {"stamp": self._stamp(file)}
-            self._marks = self._marks | {file.key: finished}
+                cursor.set_mark(file.key, block.mark | asdict(layout.spelling))
+            start, cursor.position = cursor.position, cursor.position + block.count
+            yield Chunk(block.parsed, start, block.count, block.origin, cursor.to_json())
 
-    def _layout_for(self, file: InputFile, opened: _Opened, files: list[InputFile]) -> Layout:
-        columns, peek = self._options.columns, opened.peek
-        if self._layout is None and peek and peek.sample.records:
-            self._settle([each for each in files if each.key >= file.key])
-        if self._layout is None:  # only deletes and bad rows so far
-            return infer(columns, peek.sample if peek else Sample([])).layout
-        self._describe(self._layout)
+    def _layout_for(self, file: InputFile, opened: Opened) -> Layout:
+        """The layout, with the spelling of this file."""
+        columns, layout, peek = self._options.columns, self._cursor.layout, opened.peek
+        if layout is None:
+            peek = peek or self._opener.peek(file)
+            sample, is_all = (peek.sample, peek.is_all) if peek else (Sample([]), True)
+            layout = layout_without_inserts(file.label, sample, is_all, columns)
+            if layout.features:
+                self._cursor.settle(layout)
+            return layout
+        self._describe(layout)
         if peek is None:
-            mark = self._marks[file.key]
-            return replace(self._layout, spelling=Spelling(mark["decimal"], mark["time_format"]))
+            mark = self._cursor.mark(file.key) or {}
+            return replace(layout, spelling=Spelling(mark["decimal"], mark["time_format"]))
         if opened.source.columns is not None and peek.sample.records:
-            require_columns(file.label, opened.source.columns, self._layout)
-        return replace(self._layout, spelling=spelling_of(peek.sample, columns, self._layout))
-
-    def _with_shared_header(self, mark: Mark) -> Mark:
-        """Thousands of files may have one long header, which the cursor then holds once."""
-        if "header" not in mark:
-            return mark
-        header = {"columns": mark["columns"], "header": mark["header"]}
-        if header not in self._headers:
-            self._headers = [*self._headers, header]
-        own = {name: value for name, value in mark.items() if name not in header}
-        return own | {"header": self._headers.index(header)}
-
-    def _cursor(self) -> dict[str, Any]:
-        return {
-            "version": CURSOR_VERSION,
-            "position": self._position,
-            "layout": self._saved_layout,
-            "scale": self._scale,
-            "headers": self._headers,
-            "files": self._marks,
-        }
-
-
-def _lacks_inserts(outcome: Inference | InputError) -> bool:
-    return isinstance(outcome, Inference) and not outcome.layout.features
+            require_columns(file.label, opened.source.columns, layout)
+        try:
+            return replace(layout, spelling=spelling_of(peek.sample, columns, layout))
+        except AmbiguityError as error:
+            raise InputError(f"{file.label}: {error}") from None
 
 
 def _progress(source: Source, before: int, size: int, total: int) -> Callable[[], float]:

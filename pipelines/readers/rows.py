@@ -131,7 +131,9 @@ def cut_json(data: bytes, final: bool, depth: int, base: int) -> Rows:
     """The values that lie `base` brackets deep, in text that starts `depth` deep, one to a row.
 
     With `final`, whatever is left over makes a last row, marked as unclosed if brackets are.
+    That row comes only once it is the first, so that the sound rows before it are read.
     """
+    data += b" " * final  # so that something is always left over
     codes = np.frombuffer(without_escapes(data), dtype=np.uint8)
     places = np.flatnonzero(_IS_TOKEN[codes])
     is_quote = codes[places] == ord('"')
@@ -151,4 +153,5 @@ def cut_json(data: bytes, final: bool, depth: int, base: int) -> Rows:
     lengths = pc.binary_length(texts).to_numpy()
     lines = np.searchsorted(line_ends(data), ends - lengths, side="right")
     texts = pc.binary_join_element_wise(texts, "", "\n").view(pa.binary())
-    return Rows(texts, lines, ends, rows.unclosed)[(lengths > 0) | rows.unclosed]
+    values = Rows(texts, lines, ends, rows.unclosed)[(lengths > 0) | rows.unclosed]
+    return values[~values.unclosed] if len(values) > 1 else values

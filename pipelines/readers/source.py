@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from ...transforms.parsing import Layout, Parser
-from ...transforms.parsing.inference import Sample
+from ...transforms.parsing.inference import SAMPLE_ROWS, Sample
 from ..input_options import InputOptions
 from .chunk import Block, Mark
 
+HEAD_ROWS = SAMPLE_ROWS + 100  # with room for a title
 BLOCK_ROWS = 131_072
 BLOCK_CELLS = 2_000_000
 

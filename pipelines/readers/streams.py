@@ -38,21 +38,22 @@ _SIGNATURES = {
     codecs.BOM_UTF8: "utf-8",
 }
 _DECOMPRESSORS: dict[str, Callable[[Any], Any]] = {
-    "gzip": lambda raw: gzip.GzipFile(fileobj=raw).read1,
-    "bz2": lambda raw: bz2.BZ2File(raw).read1,
-    "xz": lambda raw: lzma.LZMAFile(raw).read1,
-    "zstd": lambda raw: pa.CompressedInputStream(pa.PythonFile(raw, mode="r"), "zstd").read,
+    "gzip": gzip.open,
+    "bz2": bz2.open,
+    "xz": lzma.open,
+    "zstd": lambda raw: pa.CompressedInputStream(pa.PythonFile(raw, mode="r"), "zstd"),
 }
-_ZERO_PATTERNS = {
+_ZERO_PATTERNS: dict[tuple[bool, ...], str] = {
     (False, True, True, True): "utf-32-le",
     (True, True, True, False): "utf-32-be",
     (False, True, False, True): "utf-16-le",
     (True, False, True, False): "utf-16-be",
 }
+_READ_ERRORS = (OSError, EOFError, UnicodeError, zlib.error, lzma.LZMAError, pa.ArrowException)
 _STEP = 1 << 20
 
 # Bytes that the encoding does not have become a byte that UTF-8 does not, so their row is rejected.
-codecs.register_error("steadyk.mark", lambda error: ("\udcff", error.end))  # type: ignore[attr-defined]
+codecs.register_error("steadyk.mark", lambda error: ("\udcff", error.end))
 
 
 class UnfinishedError(InputError):
@@ -105,9 +106,9 @@ class Stream:
             self._layer = _Layer(getattr(self.raw, "read1", self.raw.read))
             self.kind = self._layer.signature()
             if self.kind in _DECOMPRESSORS:
-                self._wrap(_DECOMPRESSORS[self.kind](self._layer))
+                self._wrap(_DECOMPRESSORS[self.kind](self._layer).read1)
                 self.kind = self._layer.signature()
-        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        except _READ_ERRORS as error:
             self.close()
             raise self._error(error) from None
 
@@ -126,7 +127,7 @@ class Stream:
     def _unmarked_encoding(self) -> str | None:
         try:
             head = self._layer.look(4) if 0 in self._layer.look(2) else b""
-        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        except _READ_ERRORS as error:
             raise self._error(error) from None
         return _ZERO_PATTERNS.get(tuple(byte == 0 for byte in head))
 
@@ -136,7 +137,7 @@ class Stream:
         while size > 0 and self._failure is None and not (parts and self._would_wait()):
             try:
                 part = self._layer.read(size if self.is_plain else min(size, _STEP))
-            except (OSError, EOFError, UnicodeError, zlib.error, lzma.LZMAError) as error:
+            except _READ_ERRORS as error:
                 self._failure = self._error(error)  # raised once the sound bytes are out
                 break
             if not part:

@@ -111,7 +111,7 @@ class Text:
             self.buffer = data[done:]
             if len(sound) < len(rows) or len(self.buffer) > MAX_ROW_BYTES:
                 raise self._too_long(self.line)
-            if self.ended:
+            if self.ended and not len(rows):
                 return
             self.fill()
 
@@ -160,7 +160,7 @@ class Text:
             f"{self.name} is not UTF-8, so it is read as Windows-1252: "
             "pass --encoding if that misspells names, keys or ids."
         )
-        return codecs.charmap_decode(data, "strict", _WINDOWS_1252)[0]  # type: ignore[arg-type]
+        return codecs.charmap_decode(data, "strict", _WINDOWS_1252)[0]
 
     def mark(self) -> Mark:
         check = _checksum(self._first + self._last)

@@ -134,7 +134,7 @@ class _Assembly:
         for name in self.layout.features:
             if (column := self.columns.get(name)) is not None:
                 values = cells.values_at(column, rows)
-                sizes += [value is not None and str(value).strip() != "" for value in values]
+                sizes += [bool(v.strip()) if isinstance(v, str) else v is not None for v in values]
         for row, size in zip(rows, sizes.tolist(), strict=True):
             self.faults[row] += (
                 f": the point has {counted(size, 'coordinate')}, not {self.layout.dimensions:,}"

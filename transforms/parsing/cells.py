@@ -150,7 +150,7 @@ def vectors(column: Column, wanted: Flags, width: int, faults: Faults) -> Floats
     """A column of vectors of `width` numbers, as a matrix."""
     easy, items = _easy_vectors(column, width)
     if easy.all():
-        return np.ascontiguousarray(items, dtype=np.float64).reshape(-1, width)
+        return np.require(items, np.float64, ["C", "W"]).reshape(-1, width)
     matrix = np.zeros((len(column), width))
     matrix[easy] = items.reshape(-1, width)
     _read_each(column, _rows(wanted & ~easy), lambda cell: read_vector(cell, width), matrix, faults)
@@ -241,7 +241,7 @@ def _as_integers(column: pa.Array) -> Ints | None:
     if is_text(column.type) and not _all_match(column, f"^({PLAIN_INTEGER})$"):
         return None
     try:
-        return np.asarray(column.cast(pa.int64()).to_numpy(), dtype=np.int64)
+        return np.array(column.cast(pa.int64()).to_numpy(), dtype=np.int64)
     except pa.ArrowInvalid:
         return None
 

@@ -27,6 +27,7 @@ class Sample:
 
     records: Sequence[Record]
     typed: bool = True  # whether the format tells numbers from text
+    uniform: bool = False  # whether later rows can have no other columns
     decimal: str = "usual"
     index: Sequence[str] = ()  # columns that only number the rows
 
@@ -77,23 +78,25 @@ def infer_early(columns: Columns, sample: Sample) -> Inference | None:
 def infer(columns: Columns, sample: Sample) -> Inference:
     """The layout that the sample shows. It has no features if the sample has no insert."""
     records = _with_one_spelling(sample.records)
-    names = list(dict.fromkeys(name for record in records for name in record))
+    names = _column_names(records)
     roles = _roles(columns, names)
+    if sample.typed:
+        names = [name for name in names if not _is_inside_role(name, roles, columns)]
     inserts = [record for record in records if not _deletes(record, roles["op"])]
     values: dict[str, list[Any]] = {name: [] for name in names}
     for record in inserts:
-        for name, value in record.items():
-            values[name].append(value)
+        for name in record.keys() & values.keys():
+            values[name].append(record[name])
     inference = Inference(Layout((), (), seen=tuple(names), **roles), certain=bool(inserts))
     if inserts:
-        _require(columns, names, roles)
-        ignored = _expand(columns.ignore, names, "--ignore", required=not sample.typed)
-        tallies = {name: _Tally(name, values[name], name in inserts[0]) for name in names}
+        inference.warnings += _absent_roles(columns, names, roles, sample.uniform)
+        taken = {*_expand(columns.ignore, names, "--ignore", sample.uniform), *roles.values()}
+        tallies = {name: _Tally(name, values[name]) for name in names}
         chooser = _Chooser(tallies, len(inserts), sample, inference)
         if columns.features:
             features = _expand(columns.features, names, "--features")
         else:
-            features = chooser.choose([n for n in names if n not in {*ignored, *roles.values()}])
+            features = chooser.choose([name for name in names if name not in taken])
         inference.layout = _with_features(inference.layout, features, tallies)
         inference.warnings += _unmatched(columns.ignore, names)
     spelling = infer_spelling(columns, inference.layout, replace(sample, records=records))
@@ -133,6 +136,14 @@ def _with_one_spelling(records: Sequence[Record]) -> Sequence[Record]:
     return [type(r)({renamed.get(name, name): r[name] for name in r}) for r in records]
 
 
+def _column_names(records: Sequence[Record]) -> list[str]:
+    """The fields in order of appearance, but for nested objects that some record left null."""
+    names = dict.fromkeys(name for record in records for name in record)
+    parents = {name.rpartition(".")[0] for name in names if "." in name}
+    filled = {name for r in records for name in r.keys() & parents if r[name] is not None}
+    return [name for name in names if name not in parents or name in filled]
+
+
 def _find(name: str, names: Sequence[str]) -> str | None:
     found = match_names([name], names).get(name)
     return f"c{name}" if found is None and name.isdigit() and f"c{name}" in names else found
@@ -151,10 +162,21 @@ def _roles(columns: Columns, names: Sequence[str]) -> dict[str, Any]:
     return roles
 
 
-def _require(columns: Columns, names: Sequence[str], roles: dict[str, Any]) -> None:
+def _is_inside_role(name: str, roles: dict[str, Any], columns: Columns) -> bool:
+    """Whether `name` is a field of an id or op that is wrongly an object."""
+    owner, dot, _ = name.partition(".")
+    return bool(dot) and owner in (roles["id"], roles["op"]) and name not in columns.named()
+
+
+def _absent_roles(
+    columns: Columns, names: Sequence[str], roles: dict[str, Any], uniform: bool
+) -> Iterator[str]:
+    """Refuse a role whose column is absent. Only the op may wait for the first delete."""
     for role in ROLES:
         if getattr(columns, role) is not None and roles[role] not in names:
-            raise _no_column(roles[role], names, f"--{role}")
+            if uniform or role != "op":
+                raise _no_column(roles[role], names, f"--{role}")
+            yield f"--op names {shown(roles[role])}, which the first rows do not have."
 
 
 def _no_column(name: str, names: Sequence[str], flag: str) -> InputError:
@@ -168,7 +190,7 @@ def _expand(
     matches = match_names(asked, names)
     found: list[str] = []
     for name in asked:
-        if (match := matches.get(name, None)) is not None or (match := _find(name, names)):
+        if (match := matches.get(name)) is not None or (match := _find(name, names)):
             found.append(match)
         elif inner := [each for each in names if fold(each).startswith(f"{fold(name)}.")]:
             found += inner
@@ -178,10 +200,11 @@ def _expand(
 
 
 def _unmatched(ignore: Sequence[str], names: Sequence[str]) -> list[str]:
+    matches = match_names(ignore, names)
     return [
         f"--ignore names {shown(name)}, which the first rows do not have."
         for name in ignore
-        if not _expand([name], names, "--ignore", required=False)
+        if name not in matches and not _expand([name], names, "--ignore", required=False)
     ]
 
 
@@ -195,9 +218,8 @@ def _deletes(record: Record, op: str | None) -> bool:
 class _Tally:
     """What the sampled inserts hold in one column."""
 
-    def __init__(self, name: str, values: list[Any], in_first_row: bool) -> None:
+    def __init__(self, name: str, values: list[Any]) -> None:
         self.name = name
-        self.leads = in_first_row and not is_missing(values[0])
         self.values = [value for value in values if not is_missing(value)]
         self.numbers = [value for value in self.values if is_number(value)]
         self.widths: Counter[int] = Counter()
@@ -206,7 +228,6 @@ class _Tally:
                 if items and 2 * sum(map(is_number, items[:16])) > len(items[:16]):
                     self.widths[len(items)] += 1
         self.usable = len(self.numbers) + self.widths.total()
-        self.others = len(self.values) - self.usable
 
     @property
     def width(self) -> int:
@@ -214,7 +235,7 @@ class _Tally:
         return self.widths.most_common(1)[0][0] if is_vector else 0
 
     def is_numeric(self, rows: int) -> bool:
-        return self.usable >= max(self.others, 1) and (self.leads or 2 * self.usable >= rows)
+        return 2 * self.usable >= rows
 
     def is_certain(self, rows: int) -> bool:
         return self.usable == rows or abs(2 * self.usable - rows) >= LEAD
@@ -265,7 +286,7 @@ class _Chooser:
     def _is_index(self, name: str) -> bool:
         if name in self.sample.index or _INDEX_NAME.fullmatch(fold(name)):
             return True
-        return fold(name) in ("index", "level_0") and self.tallies[name].counts_rows()
+        return fold(name) in ("index", "level_0", "#") and self.tallies[name].counts_rows()
 
     def _keep(self, kept: list[_Tally], numeric: list[_Tally], why: str) -> list[str]:
         names = dict.fromkeys(tally.name for tally in kept)

@@ -20,10 +20,11 @@ _MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "null", "none", "nil", "?", "-", "--", ".", "<na>", "\\n", "nat"}
     | {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "\u2013", "\u2014"}
 )
-_NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)", re.IGNORECASE | re.ASCII)
+_NOT_FINITE = re.compile(r"[+-]?(?:nan(?:\(\w*\))?|inf|infinity)", re.IGNORECASE | re.ASCII)
 _PLAIN = re.compile(PLAIN)
 _LOOKALIKES = str.maketrans(
     {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
+    | {chr(ord(char) + 0xFEE0): char for char in "0123456789+-.,"}  # full-width forms
 )
 
 
@@ -31,8 +32,8 @@ def _pattern(mark: str, group: str) -> re.Pattern[str]:
     grouped = rf"[1-9][0-9]{{0,2}}([{group} '])[0-9]{{3}}(?:\1[0-9]{{3}})*"
     lakhs = r"|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}" if mark == "." else ""
     return re.compile(
-        rf"[+-]?(?:(?:[0-9]+|{grouped}{lakhs})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)"
-        r"(?:[eE][+-]?[0-9]+)?"
+        rf"[+-]?(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?"
+        rf"|[+-]?(?:{grouped}{lakhs})(?:[{mark}][0-9]*)?"
     )
 
 
@@ -51,7 +52,7 @@ def readings(text: str) -> dict[str, float]:
     if not text.isascii():
         text = text.translate(_LOOKALIKES)
     if _NOT_FINITE.fullmatch(text):
-        return dict.fromkeys(_MARKS, float(text))
+        return dict.fromkeys(_MARKS, float(text.partition("(")[0]))
     return {
         mark: float(text.translate(_TO_PLAIN[mark]))
         for mark, pattern in _PATTERNS.items()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -38,7 +38,7 @@ class Parser:
     def records(self, rows: Sequence[Any]) -> Parsed:
         """Read dicts, named tuples, dataclasses, Beam rows, or bare lists of coordinates."""
         try:
-            layout = self.layout or self._settle(rows)
+            layout = self.layout or self._settle(Sample(sample_records(rows, self.columns)))
         except InputError as error:
             return _all_rejected(len(rows), error)
         turned = to_columns(rows, layout)
@@ -60,7 +60,7 @@ class Parser:
         if has_envelope(table.schema):
             return self.records(list(table_rows(table)))
         try:
-            layout = self.layout or self._settle(table_rows(table), index_columns(table.schema))
+            layout = self.layout or self._settle(self._table_sample(table))
             return self.arrays(flat_columns(table), table.num_rows, layout)
         except InputError as error:
             return _all_rejected(table.num_rows, error)
@@ -99,8 +99,11 @@ class Parser:
             for row, value in enumerate(values)
         ]
 
-    def _settle(self, rows: Iterable[Any], index: Sequence[str] = ()) -> Layout:
-        sample = Sample(sample_records(rows, self.columns), index=index)
+    def _table_sample(self, table: Any) -> Sample:
+        records = sample_records(table_rows(table), self.columns)
+        return Sample(records, uniform=True, index=index_columns(table.schema))
+
+    def _settle(self, sample: Sample) -> Layout:
         inference = infer_early(self.columns, sample) or infer(self.columns, sample)
         if inference.layout.features:
             self.layout = inference.layout

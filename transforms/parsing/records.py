@@ -17,7 +17,7 @@ from .errors import MAX_NESTING, CellError, Faults, shown
 Record = dict[str, Any]
 BARE_VECTOR = "point"  # the column of a row that is just a list
 ENVELOPE_FIELDS = frozenset({"before", "after", "payload", "__op", "__deleted"})
-_DEBEZIUM_OPS = {"c": "insert", "r": "insert", "u": "insert", "d": "delete"}
+_DEBEZIUM_OPS = ("c", "r", "u", "d")
 _scan = json.JSONDecoder().scan_once  # type: ignore[attr-defined]
 
 
@@ -64,6 +64,8 @@ def decode_json(text: bytes) -> Any:
         return Unreadable(f"the row is not JSON: {error.msg.lower()} (character {error.pos + 1})")
     except UnicodeDecodeError:
         return Unreadable("the row is not UTF-8 text")
+    except RecursionError:
+        return Unreadable(f"the JSON is nested more than {MAX_NESTING} deep")
     except ValueError:
         return Unreadable("the row holds an integer with thousands of digits")
 
@@ -143,7 +145,8 @@ def _unwrap(
         _flatten(_as_mapping(envelope.get(side)) or {}) for side in ("before", "after")
     )
     if op == "d":
-        return [Deletion(shared | (before or after))]
+        return [Deletion(shared | (before or after) | {"op": "delete"})]
+    after["op"] = "insert"
     old, new = match_names(identity, before), match_names(identity, after)
     moved = any(
         before[old[name]] is not None and before[old[name]] != after[new[name]]
@@ -164,11 +167,10 @@ class RecordColumns:
 
 def to_columns(rows: Sequence[Any], layout: Layout) -> RecordColumns:
     known = {*layout.used(), *layout.seen}
-    if set(map(type, rows)) <= {dict}:
-        names = set().union(*rows)
-        if names <= known and names.isdisjoint(ENVELOPE_FIELDS):
-            return RecordColumns(_gather(rows, names, layout), None, {}, {})
-    records, places, faults = _flatten_all(rows, layout)
+    plain = known - ENVELOPE_FIELDS - {name.partition(".")[0] for name in known if "." in name}
+    if set(map(type, rows)) <= {dict} and (names := set().union(*rows)) <= plain:
+        return RecordColumns(_gather(rows, names, layout), None, {}, {})
+    records, places, faults = _flatten_all(rows, layout, plain)
     strangers = _rename(records, known, layout)
     if layout.op is not None:
         for record in records:
@@ -185,10 +187,12 @@ def _gather(records: Sequence[Record], names: set[str], layout: Layout) -> dict[
     return {name: [record.get(name) for record in records] for name in wanted}
 
 
-def _flatten_all(rows: Iterable[Any], layout: Layout) -> tuple[list[Record], list[int], Faults]:
+def _flatten_all(
+    rows: Iterable[Any], layout: Layout, plain: set[str]
+) -> tuple[list[Record], list[int], Faults]:
+    """Every row as flat records. A row that has only `plain` fields is one already."""
     identity = [name for name in (layout.id, layout.key) if name is not None]
     extras = [name for name in (layout.time, layout.key) if name is not None]
-    plain = {*layout.used(), *layout.seen} - ENVELOPE_FIELDS
     records: list[Record] = []
     places: list[int] = []
     faults: Faults = {}
@@ -197,7 +201,7 @@ def _flatten_all(rows: Iterable[Any], layout: Layout) -> tuple[list[Record], lis
             is_flat = type(row) is dict and row.keys() <= plain
             made = [row] if is_flat else flat_records(row, identity, extras)
         except CellError as error:
-            faults[len(records)], made = str(error), [{}]
+            faults[len(records)], made = str(error), [Record()]
         records += made
         places += [place] * len(made)
     return records, places, faults
@@ -210,11 +214,17 @@ def _rename(records: list[Record], known: set[str], layout: Layout) -> dict[str,
         return {}
     meant = {fold(name): name for name in (*layout.seen, *layout.used())}
     spellings = {name: meant.get(fold(name)) for name in unknown}
+    parents = {name.partition(".")[0] for name in known if "." in name}
     strangers: dict[str, Any] = {}
     for record in records:
         for name in [name for name in record if name in unknown]:
             if (spelling := spellings[name]) is not None:
                 record.setdefault(spelling, record[name])
+            elif (owner := name.partition(".")[0]) in (
+                layout.id,
+                layout.op,
+            ) and owner not in parents:
+                record[owner] = {}  # to be refused as an object, not passed over as absent
             elif record[name] is not None:
                 strangers.setdefault(name, record[name])
     return strangers

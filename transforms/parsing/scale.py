@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -50,6 +51,14 @@ def estimate_scale(points: Floats) -> list[float]:
     points = points[(np.abs(points) < _HUGE).all(axis=1)]
     spread = _spread(points) if len(points) else np.zeros(points.shape[1])
     return list(np.where(spread > 1 / _HUGE, spread, 1.0).tolist())
+
+
+def constant_warning(points: Floats, names: Sequence[str]) -> str | None:
+    """A warning of the coordinates that `estimate_scale` could not measure."""
+    constant = list(compress(names, _spread(points) <= 1 / _HUGE))
+    if not constant:
+        return None
+    return f"--scale leaves {listed(constant)} unscaled: the first points all have one value there."
 
 
 def scale_warning(points: Floats, names: Sequence[str]) -> str | None:

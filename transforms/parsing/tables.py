@@ -13,7 +13,7 @@ from .columns import Layout, match_names
 from .errors import MAX_NESTING, InputError, shown
 from .records import Record
 
-_ROWS_AT_ONCE = 50
+_ROWS_AT_ONCE = 512
 
 
 def flat_columns(table: Any) -> dict[str, pa.Array]:
@@ -25,6 +25,11 @@ def flat_columns(table: Any) -> dict[str, pa.Array]:
                 raise InputError(f"Two columns are named {shown(flat_name)}: rename one.")
             columns[flat_name] = leaf
     return columns
+
+
+def flat_names(schema: pa.Schema) -> list[str]:
+    empty = [pa.nulls(0, field.type) for field in schema]
+    return list(flat_columns(pa.RecordBatch.from_arrays(empty, schema.names)))
 
 
 def _leaves(name: str, column: pa.Array, depth: int) -> Iterator[tuple[str, pa.Array]]:
@@ -54,9 +59,11 @@ def has_envelope(schema: pa.Schema) -> bool:
 
 def table_rows(table: Any) -> Iterator[Record]:
     """The rows as records, converted a few at a time."""
-    for start in range(0, table.num_rows, _ROWS_AT_ONCE):
-        part = table.slice(start, _ROWS_AT_ONCE)
-        if has_envelope(table.schema):
+    start, step, is_wrapped = 0, 8, has_envelope(table.schema)
+    while start < table.num_rows:
+        part = table.slice(start, step)
+        start, step = start + step, min(2 * step, _ROWS_AT_ONCE)
+        if is_wrapped:
             columns = dict(zip(part.schema.names, map(plain_array, part.columns), strict=True))
         else:
             columns = flat_columns(part)

@@ -64,7 +64,7 @@ def counts_ticks(time_format: str | None) -> bool:
 
 def read_time(value: Any, time_format: str | None, decimal: str = "usual") -> int:
     """One time, or NO_TIME for an empty cell."""
-    if is_missing(value) or (not isinstance(value, np.ndarray) and value != value):
+    if is_missing(value) or (isinstance(value, float | date | np.generic) and value != value):
         return NO_TIME
     try:
         micros = _micros(value, time_format, decimal)
