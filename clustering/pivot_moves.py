@@ -83,7 +83,7 @@ class PhaseChange:
             return Move("exchange 4", [*_replaced(pivots, label, y), x])
         # Only a practical separation can leave the center standing on another label's pivot.
         if not may_double or center in split:
-            return Move("exchange 3", split)
+            return Move("exchange 5, with one label", split)
         return Move("exchange 5", [*_replaced(pivots, label, center), x, y])
 
     def _attached(self, x: int, y: int, phase: int) -> bool:

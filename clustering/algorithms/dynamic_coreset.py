@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar, NamedTuple
 
-import numpy as np
-
 from .. import options as check
 from ..arrays import Floats
 from ..dynamic_sketch import DynamicSketch, Until
@@ -166,10 +164,8 @@ class DynamicCoreset(Model):
 
     def _rebuild(self, live: LivePoints, cost: float, seed: int) -> _Solution:
         """Lower the guess until its coreset leads to a cost that bears it out."""
-        if (
-            len(farther_than(0.0, live.points, live.points[:0], self.k + 1, self._space.rule))
-            <= self.k
-        ):
+        distinct = farther_than(0.0, live.points, live.points[:0], self.k + 1, self._space.rule)
+        if len(distinct) <= self.k:
             cost = 0.0
         while True:
             seed = branch(seed, 0)
@@ -200,12 +196,12 @@ class DynamicCoreset(Model):
             yield coreset
 
     def _best_of(self, coresets: list[DynamicSketch], seed: int) -> _Solution:
-        best = None
-        for coreset in sorted(coresets, key=lambda coreset: coreset.moving_cost):
-            if best is None or coreset.moving_cost < best.cost:
-                solution = self._solve(coreset, seed)
-                best = solution if best is None or solution.cost < best.cost else best
-        assert best is not None
+        closest, *others = sorted(coresets, key=lambda coreset: coreset.moving_cost)
+        best = self._solve(closest, seed)
+        for number, coreset in enumerate(others):
+            if coreset.moving_cost < best.cost:  # or else it cannot win
+                solution = self._solve(coreset, branch(seed, number))
+                best = solution if solution.cost < best.cost else best
         return best
 
     def _solve(self, coreset: DynamicSketch, seed: int) -> _Solution:
@@ -237,10 +233,7 @@ class DynamicCoreset(Model):
         }
 
     def _load(self, saved: Saved) -> None:
-        serials, dimensions = (
-            np.asarray(self._store.save()["serials"]),
-            self._publisher.points.shape[1],
-        )
+        serials, dimensions = self._store.serials, self._publisher.points.shape[1]
         count = saved.count("count", 1, 2**31 if self.rule == "proved" else 1)
         self._coresets = [
             DynamicSketch.load(saved.part(f"coresets.{i}"), serials, dimensions, self._space.rule)

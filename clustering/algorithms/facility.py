@@ -170,10 +170,7 @@ class Facility(Model):
         }
 
     def _load(self, saved: Saved) -> None:
-        serials, dimensions = (
-            np.asarray(self._store.save()["serials"]),
-            self._publisher.points.shape[1],
-        )
+        serials, dimensions = self._store.serials, self._publisher.points.shape[1]
         self._sketch = DynamicSketch.load(
             saved.part("sketch"), serials, dimensions, self._space.rule
         )

@@ -38,11 +38,11 @@ class FixedLabels(Model):
         k: The most labels.
         budget: What the best k-median clustering of the whole stream will cost, or a little more.
             See `estimate_budget`.
-        separation: "proved", or a number. A larger one saves labels for later in the stream: try 4
-            or more if groups turn up one after another.
+        separation: "proved", or a number above 2. A larger one saves labels for later in the
+            stream: try 10 if groups turn up one after another.
 
     Example:
-        >>> model = FixedLabels(2, budget=10)
+        >>> model = FixedLabels(2, budget=100)
         >>> model.insert([[0], [1], [50], [2], [51]], labels=True).labels.centers.tolist()
         [0, 0, 1, 0, 1]
 
@@ -55,7 +55,7 @@ class FixedLabels(Model):
     k: int
     _: KW_ONLY
     budget: float
-    separation: float | str = 2.0
+    separation: float | str = 4.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -72,7 +72,8 @@ class FixedLabels(Model):
         if isinstance(self.separation, str):
             check.choice("separation, if not a number,", self.separation, [PROVED])
         else:
-            self.separation = check.number("separation", self.separation, 1e-30, 1e30)
+            # Up to 2, the weight that any stray point borrows from a pivot would separate the two.
+            self.separation = check.number("separation", self.separation, 2, 1e30, exclusive=True)
 
     @property
     def _power(self) -> float:
@@ -80,8 +81,8 @@ class FixedLabels(Model):
 
     @property
     def _unit(self) -> float:
-        """The paper's B. The practical one is a part of one cluster's cost, so weights are local."""
-        return self.budget if self.separation == PROVED else self.budget / (4 * self.k)
+        """The paper's B. In practice a small part of one cluster's cost, so weights are local."""
+        return self.budget if self.separation == PROVED else self.budget / (16 * self.k)
 
     def _threshold(self, phase: int) -> float:
         """The weighted distance that separates two points: that phase's beta times B."""

@@ -8,12 +8,12 @@ import numpy as np
 from .. import options as check
 from ..arrays import Floats, Ints
 from ..errors import OptionError
+from ..high_power import solve_any_power
 from ..holding import publish_sparingly, published_cost
 from ..kernels.draws import branch
 from ..kernels.meyerson import chance_limits, open_beyond
 from ..kernels.nearest import nearest
 from ..model import Model
-from ..offline import solve, total_cost
 from ..prefix import Prefix
 from ..saved import Saved, State
 from ..sketch import check_sketches, farther_than, log_of, site_cap, site_price
@@ -22,6 +22,7 @@ from ..steps import Steps
 
 _MAX_POWER = 100
 _PREFIX_STEPS = 5  # Lloyd steps on the whole prefix, whose cost is needed only roughly
+_SKETCH_STEPS = 20
 _RECHECK = 1.25  # the least rise of the prefix's cost between two solves of it
 _SKETCH_DRAWS, _PREFIX_DRAWS, _SOLVER_DRAWS = range(3)
 
@@ -143,10 +144,9 @@ class Meyerson(Model):
     def _solve_prefix(self, index: int) -> float:
         points, weights = self._prefix.between(0, index + 1)
         seed = self._seed_for(_PREFIX_DRAWS, index)
-        self._reference = solve(
-            points, weights, self.k, self._space, seed, self._reference, steps=_PREFIX_STEPS
+        self._reference, self._reference_cost = solve_any_power(
+            points, weights, self.k, self._space, seed, self._reference, _PREFIX_STEPS
         )
-        self._reference_cost = total_cost(points, weights, self._reference, self._space)
         return max(self._reference_cost, 1e-300)
 
     def _begin_phase(self, index: int, phi: float) -> None:
@@ -194,8 +194,9 @@ class Meyerson(Model):
         if published_cost(publisher, sites, masses, rule) <= vouched:
             return
         seed = self._seed_for(_SOLVER_DRAWS, index)
-        centers = solve(sites, masses, self.k, self._space, seed, publisher.points)
-        self._solved_cost = total_cost(sites, masses, centers, self._space)
+        centers, self._solved_cost = solve_any_power(
+            sites, masses, self.k, self._space, seed, publisher.points, _SKETCH_STEPS
+        )
         step = index - self._offset
         publish_sparingly(publisher, step, centers, sites, masses, rule, self._slack())
 

@@ -28,7 +28,7 @@ from .natural import (
 
 REST, SUSPECT_OF, OUTGROWN_AT = range(STALE + 1, STALE + 4)
 LEDGER_ROWS = OUTGROWN_AT + 1
-"""More rows of the ledger: weight yet to arrive, a pivot or NONE, and the weight that ends a watch."""
+"""More rows of the ledger: weight yet to arrive, a label or NONE, the weight that ends a watch."""
 
 NONE, SEVERAL = -1, -2
 
