@@ -31,4 +31,4 @@ lock:
 		--no-header --no-annotate --quiet --output-file requirements-dev.txt
 
 include benchmarks/bench.mk benchmarks/live.mk benchmarks/reproduce/reproduce.mk
-include examples/demo.mk tests/integration/integration.mk
+include deploy/deploy.mk examples/demo.mk tests/integration/integration.mk
