@@ -17,8 +17,14 @@ DISCOVERY_SECONDS = 5.0
 _POLL_BYTES = 4 << 20
 _POLL_MESSAGES = 16_384
 _OUT_OF_RANGE = (KafkaError._AUTO_OFFSET_RESET, KafkaError.OFFSET_OUT_OF_RANGE)
-# The client recovers from these by itself.
-_PASSING = (KafkaError._TRANSPORT, KafkaError._ALL_BROKERS_DOWN, KafkaError._TIMED_OUT)
+_HARMLESS = (
+    KafkaError._PARTITION_EOF,
+    KafkaError.GROUP_AUTHORIZATION_FAILED,  # reading needs no group
+    KafkaError._ALL_BROKERS_DOWN,  # the client recovers from this and the rest by itself
+    KafkaError._RESOLVE,
+    KafkaError._TIMED_OUT,
+    KafkaError._TRANSPORT,
+)
 
 
 @dataclass(frozen=True)
@@ -127,7 +133,7 @@ class PartitionReader:
 
     def _raise_if_failure(self, notice: Message) -> None:
         error, partition = notice.error(), notice.partition()
-        if error is None or error.code() in (KafkaError._PARTITION_EOF, *_PASSING):
+        if error is None or error.code() in _HARMLESS or error.retriable():
             return
         if error.code() in _OUT_OF_RANGE and partition is not None:
             raise RunError(self._describe_loss(partition))

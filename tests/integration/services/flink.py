@@ -56,7 +56,6 @@ class Flink:
             "org.apache.flink.runtime.taskexecutor.TaskManagerRunner",
             *("--configDir", folder),
             heap="2g",
-            flags=(),
         )
         self.job_server = self._jvm(
             "org.apache.beam.runners.flink.FlinkJobServerDriver",
@@ -67,6 +66,7 @@ class Flink:
             f"--job-port={self._job_port}",
             f"--artifact-port={free_port()}",
             f"--expansion-port={free_port()}",
+            flags=QUICK_START,
         )
         self.processes = [self.job_manager, self.task_manager, self.job_server]
 
@@ -163,7 +163,7 @@ class Flink:
             session.trust_env = False  # no proxy for loopback
             return session.request(method, f"http://{HOST}:{self._rest_port}/{path}", timeout=120)
 
-    def _jvm(self, main, *arguments, heap="1g", flags=QUICK_START):
+    def _jvm(self, main, *arguments, heap="1g", flags=()):
         flags = (*flags, f"-Djava.io.tmpdir={self.folder}/tmp")
         command = java(jars("flink"), main, *arguments, heap=heap, flags=flags)
         return Process(command, self.folder / f"{main.rpartition('.')[2]}.log")
