@@ -6,33 +6,21 @@ from pathlib import Path
 
 import pytest
 
-from tests.integration.services.fetch import CACHE, _cached, _run
+from tests.integration.services.fetch import dataflow_libraries
 
 ROOT = Path(__file__).parents[2]
 IMAGE = "registry.example/steadyk:1"
-# The part of apache-beam[gcp] that translation imports. It stays out of the project's environment,
-# where it would turn every gs:// path in a test into a request.
-LIBRARIES = ["google-cloud-dataflow-client==0.13.*", "google-cloud-storage==3.*"]
-
-
-@pytest.fixture(scope="module")
-def libraries():
-    def install(folder):
-        pins = ["--constraint", str(ROOT / "requirements-dev.txt")]
-        _run([sys.executable, "-m", "pip", "install", "--target", str(folder), *pins, *LIBRARIES])
-
-    return _cached(CACHE / "dataflow-client-0.13", install)
 
 
 @pytest.fixture
-def translate(libraries, spawn, monkeypatch):
+def translate(spawn, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     monkeypatch.setenv("STEADYK_IMAGE", IMAGE)
 
     def run(**parameters):
         script = Path(__file__).with_name("dataflow_dry_run.py")
         flags = [f"--{name}={value}" for name, value in parameters.items()]
-        process = spawn(sys.executable, script, libraries, *flags)
+        process = spawn(sys.executable, script, dataflow_libraries(), *flags)
         assert process.wait() == 0, process.tail()
         [line] = [line for line in process.output().splitlines() if line.startswith('{"attempts"')]
         job = json.loads(line)

@@ -1,14 +1,18 @@
-"""Fetches the jars and the Prism binary into the user's cache, once."""
+"""Fetches the jars, the Prism binary and Dataflow's client into the user's cache, once."""
 
 import hashlib
 import os
 import shutil
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "steadyk-tests"
 PRISM = "github.com/apache/beam/sdks/v2/go/cmd/prism@v2.78.0"
+# The part of apache-beam[gcp] that translation imports. It stays out of the project's environment,
+# where it would turn every gs:// path in a test into a request.
+DATAFLOW = ["google-cloud-dataflow-client==0.13.*", "google-cloud-storage==3.*"]
 
 
 def jars(name):
@@ -29,6 +33,14 @@ def prism_binary():
         _run(["go", "install", PRISM], cwd=scratch, env={**os.environ, "GOBIN": str(scratch)})
 
     return _cached(CACHE / f"prism-{PRISM.partition('@')[2]}", build_into) / "prism"
+
+
+def dataflow_libraries():
+    def install_into(scratch):
+        pins = ["--constraint", str(Path(__file__).parents[3] / "requirements-dev.txt")]
+        _run([sys.executable, "-m", "pip", "install", "--target", str(scratch), *pins, *DATAFLOW])
+
+    return _cached(CACHE / f"dataflow-client-0.13-{sys.implementation.cache_tag}", install_into)
 
 
 def _cached(folder, fill):
@@ -53,4 +65,4 @@ def _run(command, **options):
 
 
 if __name__ == "__main__":
-    print(jars("kafka"), jars("flink"), prism_binary(), sep="\n")
+    print(jars("kafka"), jars("flink"), prism_binary(), dataflow_libraries(), sep="\n")
