@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import options as check
 from ..arrays import Floats
-from ..kernels.distances import paired_costs
+from ..holding import hold_still
 from ..kernels.draws import branch
 from ..kernels.nearest import nearest
 from ..matching import publish_matched
@@ -16,7 +16,7 @@ from ..model import Model
 from ..offline import plus_plus, solve, total_cost
 from ..results import CenterEvent
 from ..saved import Saved, State
-from ..space import OBJECTIVE_POWERS, Space
+from ..space import OBJECTIVE_POWERS
 from ..steps import Steps
 from ..summaries import MAX_DEPTH, Ladder, Scheme, Weighted
 
@@ -127,9 +127,9 @@ class DivideConquer(Model):
         allowed = (1 + self.tolerance) * best_cost
         self._cost = self._cost_of(self._publisher.points, held)
         if self._cost > allowed or len(self._publisher) < len(self._best):
-            slack = allowed - best_cost
-            centers = _sparing(self._publisher.points, self._best, held, slack, self._space)
-            publish_matched(self._publisher, step, centers, *held, self._space.rule)
+            old, rule = self._publisher.points, self._space.rule
+            centers = hold_still(self._best, old, *held, rule, allowed - best_cost)
+            publish_matched(self._publisher, step, centers, *held, rule)
             self._cost = self._cost_of(centers, held)
         self._limit = max(allowed, self._cost * (1 + max(self.tolerance / 2, _LEAST_GROWTH)))
 
@@ -195,20 +195,3 @@ def _one_step(summary: Weighted) -> Steps:
     zero, no = np.zeros(1, np.int64), np.zeros(1, np.bool_)
     point, weight = summary.points[:1], summary.weights[:1]
     return Steps(0, point, weight, no, zero, no, ~no, zero, live=NotImplemented)
-
-
-def _sparing(old: Floats, new: Floats, held: Weighted, slack: float, space: Space) -> Floats:
-    """`new`, with as many centers left at `old` places as adds no more than `slack` to the cost."""
-    if not len(old):
-        return new
-    owners, costs = nearest(held.points, new, space.rule)
-    twins, gaps = nearest(new, old, space.rule)
-    extra = paired_costs(held.points, old[twins[owners]], space.rule) - costs
-    losses = np.bincount(owners, held.weights * extra, len(new))
-    centers, kept = new.copy(), set(twins[gaps == 0].tolist())
-    for center in np.argsort(losses, kind="stable").tolist():
-        if twins[center] not in kept and losses[center] <= slack:
-            centers[center] = old[twins[center]]
-            kept.add(twins[center])
-            slack -= losses[center]
-    return centers

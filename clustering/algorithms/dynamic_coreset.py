@@ -11,7 +11,6 @@ from ..holding import publish_sparingly, published_cost
 from ..kernels.clients import ALWAYS, BY_CHANCE, CLOSED, REWEIGHED, VACATED
 from ..kernels.draws import branch
 from ..model import Model
-from ..offline import solve, total_cost
 from ..saved import Saved, State
 from ..sketch import (
     check_sketches,
@@ -22,12 +21,14 @@ from ..sketch import (
     site_cap,
     site_price,
 )
+from ..sketch_solver import solve_sketch
 from ..space import OBJECTIVE_POWERS
 from ..steps import LivePoints, Steps
 
 _RULES = ("lazy", "proved")
 _FINENESS = 4  # the lazy rule's guess is this many times below the cost, for a closer coreset
 _SOLVE_SHARE = 0.2  # it solves at the latest after this many updates per live point
+_LLOYD_STEPS = 50
 _INSERT_DRAWS, _STEP_DRAWS = range(2)
 
 
@@ -43,8 +44,8 @@ class DynamicCoreset(Model):
 
     For each guess at the best cost, a capped run of Meyerson's algorithm gives a coreset, which is
     patched as points come and go. The centers come from the coreset that explains the points best.
-    Under the proved rule, with `sketches="theory"`, the cost is always within a constant of what
-    the solver can reach, with high probability. It keeps every live point.
+    Under the proved rule, with `sketches="theory"`, the cost is always within a constant of the
+    optimum, with high probability. It keeps every live point.
 
     Args:
         k: The most centers.
@@ -208,9 +209,11 @@ class DynamicCoreset(Model):
         places, masses, space = coreset.places, coreset.masses, self._space
         if not len(places):
             return _Solution(coreset, places, 0.0)
-        centers = solve(places, masses, self.k, space, seed, self._publisher.points)
-        cost = coreset.moving_cost + total_cost(places, masses, centers, space)
-        return _Solution(coreset, centers, cost)
+        start, swaps = self._publisher.points, self.rule == "proved"
+        centers, cost = solve_sketch(
+            places, masses, self.k, space, seed, start, steps=_LLOYD_STEPS, swaps=swaps
+        )
+        return _Solution(coreset, centers, coreset.moving_cost + cost)
 
     def _publish(self, step: int, solution: _Solution) -> None:
         places, masses = solution.coreset.places, solution.coreset.masses

@@ -20,7 +20,7 @@ from ..steps import LivePoints, Steps
 
 _ALPHA = 8  # the expected ratio of Meyerson's algorithm, on points in a random order
 _PERIODS = {"lazy": 0.5, "experiments": 4.0, "proved": 1 / (4 * _ALPHA)}
-_RUNS = 5
+_RUNS = {"lazy": 3, "experiments": 5}
 _DRIFT = 1.1  # the lazy rule rebuilds once the cost has risen or fallen by this factor
 
 
@@ -40,7 +40,8 @@ class Facility(Model):
             when the cost drifts or the points turn over, and then keeps the centers that still pay.
         period: Updates between rebuilds, as a multiple of cost / `facility_cost` (by default 1/32
             if proved, 4 in the experiments) or, if lazy, of the live points (0.5).
-        runs: Meyerson runs at a rebuild: by default log 2n if proved, and else 5.
+        runs: Meyerson runs at a rebuild: by default log 2n if proved, 5 in the experiments, and 3
+            if lazy.
         tolerance: A rebuild keeps the old centers if they cost no more than the best run, plus this
             share of its distances.
         seed: Fixes the random draws.
@@ -143,7 +144,7 @@ class Facility(Model):
     def _best_solution(self, old: Floats, live: LivePoints, seed: int) -> DynamicSketch:
         """The old solution, a blend or Meyerson's best run: the first that is cheap enough."""
         price, rule = self.facility_cost, self._space.rule
-        count = self.runs or (1 + log_of(len(live.weights)) if self.rule == "proved" else _RUNS)
+        count = self.runs or _RUNS.get(self.rule, 1 + log_of(len(live.weights)))
         runs = (
             meyerson_run(live.points, live.weights, price, rule, branch(seed, number))
             for number in range(count)

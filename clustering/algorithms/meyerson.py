@@ -8,7 +8,6 @@ import numpy as np
 from .. import options as check
 from ..arrays import Floats, Ints
 from ..errors import OptionError
-from ..high_power import solve_any_power
 from ..holding import publish_sparingly, published_cost
 from ..kernels.draws import branch
 from ..kernels.meyerson import chance_limits, open_beyond
@@ -16,7 +15,8 @@ from ..kernels.nearest import nearest
 from ..model import Model
 from ..prefix import Prefix
 from ..saved import Saved, State
-from ..sketch import check_sketches, farther_than, log_of, site_cap, site_price
+from ..sketch import THEORY, check_sketches, farther_than, log_of, site_cap, site_price
+from ..sketch_solver import solve_sketch
 from ..space import OBJECTIVE_POWERS
 from ..steps import Steps
 
@@ -33,14 +33,15 @@ class Meyerson(Model):
 
     A sketch of O(k log n) weighted points stands for the stream, and is rebuilt whenever the cost
     of the stream doubles. The centers are solved on the sketch, and only when it gains a point or
-    one of its weights doubles. With `sketches="theory"` the cost stays within a constant of what
-    the solver can reach, with high probability, for O(k^2 log^4 n) changes. It keeps every point.
+    one of its weights doubles. With `sketches="theory"` the cost stays within a constant of the
+    optimum, with high probability, for O(k^2 log^4 n) changes. It keeps every point.
 
     Args:
         k: The most centers.
         objective: "means" (power 2) or "median" (power 1).
         power: Any power from 1 to 100, in place of `objective`.
-        sketches: How many independent sketches to unite, or "theory" for 2 log n.
+        sketches: How many independent sketches to unite, or "theory" for 2 log n and a solver
+            that also swaps.
         gamma: The factor by which the solver is assumed to miss the optimum. More gives a finer
             sketch, and more reclusterings.
         tolerance: A reclustering keeps the published centers that cost at most this share more.
@@ -144,8 +145,8 @@ class Meyerson(Model):
     def _solve_prefix(self, index: int) -> float:
         points, weights = self._prefix.between(0, index + 1)
         seed = self._seed_for(_PREFIX_DRAWS, index)
-        self._reference, self._reference_cost = solve_any_power(
-            points, weights, self.k, self._space, seed, self._reference, _PREFIX_STEPS
+        self._reference, self._reference_cost = self._solve(
+            points, weights, seed, self._reference, _PREFIX_STEPS
         )
         return max(self._reference_cost, 1e-300)
 
@@ -194,11 +195,19 @@ class Meyerson(Model):
         if published_cost(publisher, sites, masses, rule) <= vouched:
             return
         seed = self._seed_for(_SOLVER_DRAWS, index)
-        centers, self._solved_cost = solve_any_power(
-            sites, masses, self.k, self._space, seed, publisher.points, _SKETCH_STEPS
+        centers, self._solved_cost = self._solve(
+            sites, masses, seed, publisher.points, _SKETCH_STEPS
         )
         step = index - self._offset
         publish_sparingly(publisher, step, centers, sites, masses, rule, self._slack())
+
+    def _solve(
+        self, points: Floats, weights: Floats, seed: int, start: Floats, steps: int
+    ) -> tuple[Floats, float]:
+        swaps = self.sketches == THEORY
+        return solve_sketch(
+            points, weights, self.k, self._space, seed, start, steps=steps, swaps=swaps
+        )
 
     def _slack(self) -> float:
         return self.tolerance * max(self._solved_cost, self._phi)

@@ -1,14 +1,24 @@
 """The swap evaluator: what the cost would lose if a candidate replaced a center."""
 
-import math
+from typing import Any
 
 import numpy as np
+from numba.extending import intrinsic
 
 from ..arrays import Floats, Ints
 from .compiler import inlined, kernel
-from .distances import MANHATTAN, STRAIGHT, Rule, cost_of, fill_gaps, gaps_to_costs
+from .distances import GREAT_CIRCLE, MANHATTAN, STRAIGHT, Rule, cost_of
+from .lanes import WIDTH, _call, if_less, load, magnitude, spread, store
 
-_BLOCK = 96  # candidates scored together
+_BLOCK = 6 * WIDTH  # candidates scored together
+
+
+def _root(typing: Any, a: Any) -> Any:
+    """Lane by lane, the square root of `a`."""
+    return a(a), lambda context, builder, signature, values: _call(builder, "sqrt", values)
+
+
+root = intrinsic(_root)
 
 
 @kernel
@@ -34,8 +44,8 @@ def best_swaps(
     """
     dimensions = points.shape[1]
     removals, savings = np.zeros(len(candidates), np.int64), np.empty(len(candidates))
-    columns, box = np.empty((dimensions, _BLOCK + 8)), np.empty((2, dimensions))
-    offers, gains = np.empty(_BLOCK), np.empty(_BLOCK)
+    columns, box = np.zeros((dimensions, _BLOCK)), np.empty((2, dimensions))
+    offers, gains = np.empty(WIDTH), np.empty(_BLOCK)
     losses, common_losses = np.empty((k, _BLOCK)), np.empty(k)
     for start in range(0, len(candidates), _BLOCK):
         size = min(_BLOCK, len(candidates) - start)
@@ -49,16 +59,25 @@ def best_swaps(
             if cost_of(_gap_to_box(points, i, box, rule), rule) >= second:
                 common_losses[owner] += weight * (second - first)
                 continue
-            fill_gaps(columns, size, points[i], rule, offers)
-            if rule[0] == STRAIGHT and rule[1] == 1:  # the usual case, as a loop that vectorises
-                for c in range(size):
-                    offers[c] = math.sqrt(offers[c])
-            elif rule[0] != STRAIGHT or rule[1] != 2:
-                gaps_to_costs(offers[:size], rule)
-            for c in range(size):
-                kept = min(offers[c], first)
-                gains[c] += weight * (first - kept)
-                losses[owner, c] += weight * (min(offers[c], second) - kept)
+            share, near, far = spread(weight), spread(first), spread(second)
+            for c in range(0, size, WIDTH):
+                gap = spread(0.0)
+                for j in range(dimensions):
+                    step = load(columns, j * _BLOCK + c) - spread(points[i, j])
+                    gap = gap + (magnitude(step) if rule[0] == MANHATTAN else step * step)
+                if rule[0] == STRAIGHT and rule[1] == 1:
+                    offer = root(gap)
+                elif rule[0] != GREAT_CIRCLE and rule[1] == (1 if rule[0] == MANHATTAN else 2):
+                    offer = gap
+                else:
+                    store(offers, 0, gap)
+                    for lane in range(WIDTH):
+                        offers[lane] = cost_of(offers[lane], rule)
+                    offer = load(offers, 0)
+                at = owner * _BLOCK + c
+                kept, moved = if_less(offer, near, offer, near), if_less(offer, far, offer, far)
+                store(gains, c, load(gains, c) + share * (near - kept))
+                store(losses, at, load(losses, at) + share * (moved - kept))
         for c in range(size):
             least = np.inf
             for center in range(k):

@@ -20,8 +20,22 @@ updates = st.lists(
 )
 
 
+def drawn_updates(seed, *, deletes):
+    """Like `updates`, but fixed by the seed: for limits that are observed, and not proved."""
+    random = np.random.default_rng(seed)
+    return [
+        (
+            int(random.integers(8)) if deletes else row,
+            deletes and random.random() < 1 / 3,
+            tuple(random.integers(-3, 4, 2) * 6.0 ** random.integers(4, size=2)),
+            random.choice([1.0, 1.0, 1.0, 0.25, 30.0]),
+        )
+        for row in range(20 if deletes else 11)
+    ]
+
+
 def replay(model, stream):
-    """Apply `updates` one by one. After each, yields the live points and weights, and the events."""
+    """Apply `updates` one by one. After each, yields the live points, weights and events."""
     live = {}
     for id_, delete, place, weight in stream:
         update = model.apply(Batch([place], ids=[id_], deletes=[delete], weights=[weight]))
@@ -46,8 +60,18 @@ def best_cost(points, weights, k, power):
     return float((weights @ table[:, choices].min(axis=2)).min())
 
 
+def cost_ratios(model, stream, power):
+    """The model's cost over the optimum after each update. An optimum of 0 must be met exactly."""
+    ratios = []
+    for points, weights, _ in replay(model, stream):
+        paid = weighted_cost(points, weights, model.centers.points, power)
+        best = best_cost(points, weights, model.k, power)
+        ratios.append(paid / best if best else np.inf if paid else 1.0)
+    return ratios
+
+
 def lower_bound_phases(k, phases, growth=1000.0):
-    """Lattanzi and Vassilvitskii's lemma 3.3: the origin, then ever farther points on k - 1 axes."""
+    """Lattanzi and Vassilvitskii's lemma 3.3: the origin, then ever farther points on each axis."""
     return [np.zeros((1, k - 1)), *(growth**phase * np.eye(k - 1) for phase in range(phases))]
 
 

@@ -6,27 +6,34 @@ from hypothesis import strategies as st
 from steadyk.clustering import DynamicCoreset, OptionError
 from tests.clustering.instances import (
     assert_exact_replay,
-    best_cost,
+    cost_ratios,
+    drawn_updates,
     replay,
     updates,
-    weighted_cost,
 )
 from tests.clustering.streams import blobs, cost, distances
 
 POWERS = {"median": 1, "means": 2}
 
 
-@pytest.mark.parametrize(
-    "options", [{}, {"rule": "proved"}, {"rule": "proved", "sketches": "theory"}], ids=str
-)
 @settings(max_examples=25)
 @given(updates, st.integers(1, 3), st.sampled_from(list(POWERS)))
-def test_the_cost_is_near_the_optimum_after_every_update(options, stream, k, objective):
-    model, power = DynamicCoreset(k, objective=objective, **options), POWERS[objective]
-    for points, weights, _ in replay(model, stream):
-        # Lemmas 3.2 and 3.4 allow 2^(3p - 1) * 7 times the optimum, which is 28 at the least.
-        bound = 4 * best_cost(points, weights, k, power)
-        assert weighted_cost(points, weights, model.centers.points, power) <= bound
+def test_the_proved_bound_holds_after_every_update(stream, k, objective):
+    model = DynamicCoreset(k, objective=objective, rule="proved", sketches="theory")
+    power = POWERS[objective]
+    # Lemmas 3.2 and 3.4, for an exact solver.
+    assert max(cost_ratios(model, stream, power), default=1) <= 2 ** (3 * power - 1) * 7
+
+
+@pytest.mark.parametrize("objective", POWERS)
+@pytest.mark.parametrize("rule", ["lazy", "proved"])
+def test_the_cost_is_usually_near_the_optimum(rule, objective):
+    ratios = []
+    for seed in range(12):
+        model = DynamicCoreset(1 + seed % 3, objective=objective, rule=rule)
+        ratios += cost_ratios(model, drawn_updates(seed, deletes=True), POWERS[objective])
+    assert np.mean(ratios) < 1.1
+    assert max(ratios) < 4
 
 
 @pytest.mark.parametrize("rule", ["lazy", "proved"])

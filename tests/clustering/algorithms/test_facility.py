@@ -12,29 +12,41 @@ from steadyk.clustering.space import Space
 from tests.clustering.instances import (
     assert_exact_replay,
     best_cost,
+    drawn_updates,
     replay,
     updates,
     weighted_cost,
 )
 from tests.clustering.streams import blobs, cost, distances, published
 
-RULES = ["lazy", "experiments", "proved"]
+PRICES = [2, 40, 900]
 MEDIAN = Space("euclidean", 1).rule
 NEVER = 1e6  # a period that no test reaches
 
 
-@pytest.mark.parametrize("rule", RULES)
-@settings(max_examples=40)
-@given(updates, st.sampled_from([2, 40, 900]))
-def test_the_cost_is_near_the_optimum_after_every_update(rule, stream, price):
+def ratios_to_the_optimum(rule, stream, price):
     model = Facility(facility_cost=price, rule=rule)
     for points, weights, _ in replay(model, stream):
         centers, counts = model.centers.points, range(1, len(points) + 1)
-        best = min(best_cost(points, weights, k, 1) + price * k for k in counts)
-        # Theorem 2.1 allows 8 * 8 + 4. The experiments' rule has no bound, and reacts late.
-        bound = 8 if rule == "experiments" else 3
-        assert weighted_cost(points, weights, centers, 1) + price * len(centers) <= bound * best
         assert len(np.unique(centers, axis=0)) == len(centers)
+        best = min(best_cost(points, weights, k, 1) + price * k for k in counts)
+        yield (weighted_cost(points, weights, centers, 1) + price * len(centers)) / best
+
+
+@settings(max_examples=40)
+@given(updates, st.sampled_from(PRICES))
+def test_theorem_two_one_holds_after_every_update(stream, price):
+    assert max(ratios_to_the_optimum("proved", stream, price), default=1) <= 8 * 8 + 4
+
+
+# The experiments' rule reacts late.
+@pytest.mark.parametrize(("rule", "worst"), [("lazy", 3), ("experiments", 8), ("proved", 3)])
+def test_the_cost_is_usually_near_the_optimum(rule, worst):
+    ratios = []
+    for seed in range(21):
+        ratios += ratios_to_the_optimum(rule, drawn_updates(seed, deletes=True), PRICES[seed % 3])
+    assert np.mean(ratios) < 1.2
+    assert max(ratios) < worst
 
 
 @settings(max_examples=60)

@@ -157,7 +157,7 @@ CASES = {
         [[1, 9], [-4, -5], [3, -5]],
     ),
     # In these two, the label goes to whichever of the pair is by the estimated center.
-    "exchange 3": (proved(4), [[-1], [-228], [97], [-228], [-1]], [2, 2, 8, 1, 9], None),
+    "exchange 3": (proved(4), [[-1], [-228], [97]], [2, 2, 8], [[97], [-228]]),
     "exchange 4": (proved(2), [[2], [-1], [71]], [1, 2, 6], [[-1], [71]]),
     # The pivot is its own estimated center and is close to neither, so it stays.
     "exchange 5": (proved(5), *EXCHANGE_5, [[-821], [3], [-2010]]),

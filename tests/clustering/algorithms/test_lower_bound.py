@@ -15,6 +15,8 @@ from tests.clustering.streams import cost, distances
         ("doubling", {}),
         ("meyerson", {"objective": "median"}),
         ("meyerson", {"sketches": "theory"}),
+        ("local-search", {}),
+        ("divide-conquer", {}),
         ("dynamic-coreset", {}),
         ("dynamic-coreset", {"rule": "proved", "objective": "median"}),
     ],

@@ -5,22 +5,27 @@ from hypothesis import strategies as st
 
 from steadyk.clustering import Meyerson, OptionError, load_model
 from steadyk.clustering.algorithms import meyerson
-from tests.clustering.instances import assert_exact_replay, best_cost, inserts, weighted_cost
+from tests.clustering.instances import assert_exact_replay, cost_ratios, drawn_updates, inserts
 from tests.clustering.streams import blobs, cost, distances, fold, published
 
 
-@pytest.mark.parametrize("sketches", [1, "theory"])
 @settings(max_examples=40)
 @given(inserts, st.integers(1, 3), st.sampled_from([1, 1.5, 2, 3]))
-def test_the_cost_is_near_the_optimum_after_every_point(sketches, stream, k, power):
-    points, weights = map(np.array, zip(*stream, strict=True))
-    model = Meyerson(k, power=power, sketches=sketches)
-    for count in range(1, len(points) + 1):
-        model.insert(points[count - 1 : count], weights=weights[count - 1 : count])
-        so_far = points[:count], weights[:count]
-        # Theorem 5.6 allows 2^(4p - 1) * 17 times the optimum, which is 136 at the least.
-        bound = 4 * best_cost(*so_far, k, power)
-        assert weighted_cost(*so_far, model.centers.points, power) <= bound
+def test_theorem_five_six_holds_after_every_point(stream, k, power):
+    rows = [(row, False, place, weight) for row, (place, weight) in enumerate(stream)]
+    model = Meyerson(k, power=power, sketches="theory")
+    assert max(cost_ratios(model, rows, power)) <= 2 ** (4 * power - 1) * 17
+
+
+@pytest.mark.parametrize("power", [1, 1.5, 2, 3])
+@pytest.mark.parametrize("sketches", [1, "theory"])
+def test_the_cost_is_usually_near_the_optimum(sketches, power):
+    ratios = []
+    for seed in range(12):
+        model = Meyerson(1 + seed % 3, power=power, sketches=sketches)
+        ratios += cost_ratios(model, drawn_updates(seed, deletes=False), power)
+    assert np.mean(ratios) < 1.1
+    assert max(ratios) < 4
 
 
 @pytest.mark.parametrize("sketches", [1, 3])

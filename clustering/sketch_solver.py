@@ -1,4 +1,4 @@
-"""The offline solver, for powers above 2 as well."""
+"""The offline solver of the sketch algorithms: any power, and a constant ratio if asked."""
 
 import numpy as np
 
@@ -8,15 +8,34 @@ from .kernels.nearest import nearest
 from .kernels.recenter import recenter
 from .offline import solve, total_cost
 from .space import Space
+from .swap_search import SwapSearch
 
+_EPSILON = 0.05
 _SHARES = 0.5 ** np.arange(1, 9)
 
 
-def solve_any_power(
-    points: Floats, weights: Floats, k: int, space: Space, seed: int, start: Floats, steps: int
+def solve_sketch(
+    points: Floats,
+    weights: Floats,
+    k: int,
+    space: Space,
+    seed: int,
+    start: Floats,
+    *,
+    steps: int,
+    swaps: bool,
 ) -> tuple[Floats, float]:
-    """Centers and their cost. Above power 2 a Lloyd step overshoots, so shorter ones follow."""
+    """Centers and their cost. Above power 2 a Lloyd step overshoots, so shorter ones follow.
+
+    Args:
+        swaps: Also search by swaps. The papers' proofs need a solver that is within a constant of
+            the optimum, which seeding and Lloyd steps alone are not.
+    """
     centers = solve(points, weights, k, space, seed, start, steps=steps)
+    if swaps and len(centers) == k:
+        swapped = SwapSearch(points, weights, space.rule, _EPSILON).improve(centers, seed)
+        if swapped is not centers:
+            centers = solve(points, weights, k, space, seed, swapped, restarts=0, steps=steps)
     cost = total_cost(points, weights, centers, space)
     for _ in range(steps if space.rule[1] > 2 else 0):
         before = cost
