@@ -15,8 +15,9 @@ from steadyk.clustering.offline import plus_plus, solve
 from steadyk.clustering.space import Space
 from steadyk.clustering.summaries import Ladder
 
-from .datasets import load, missing
-from .report import panels, table
+from ..datasets import real
+from ..tables import table
+from .report import missing, panels
 
 RUNS = 10
 KS = (5, 10, 15, 20, 25)
@@ -151,8 +152,8 @@ def draw(costs: dict[str, dict[str, list[float]]], path: Path) -> None:
 
 
 def run(data: Path, plots: Path) -> str:
-    found = {"norm25": norm25(), "cloud": load(data, "cloud")}
-    found["spambase"] = load(data, "spambase", keep=["class"])
+    found = {"norm25": norm25(), "cloud": real(data, "cloud")}
+    found["spambase"] = real(data, "spambase", keep=["class"])
     sets = {name: points for name, points in found.items() if points is not None}
     costs = {
         name: {label: [mean_cost(how, points, k) for k in KS] for label, how in METHODS.items()}

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,8 +15,9 @@ from steadyk.clustering.offline import total_cost
 from steadyk.clustering.sketch import meyerson_run
 from steadyk.clustering.space import Space
 
-from .datasets import load, missing
-from .report import panels, table
+from ..datasets import real
+from ..tables import table
+from .report import missing, panels
 
 MEDIAN = Space("euclidean", 1)
 CHECKS = 60
@@ -49,7 +51,7 @@ def normalised(points: Array, setting: Setting) -> Array:
 def stretches(points: Array, setting: Setting) -> Iterator[tuple[int, int, Array]]:
     """The rows up to each check, and the window that they leave."""
     stops = np.linspace(0, len(points), CHECKS + 1).astype(int).tolist()
-    for start, stop in zip(stops, stops[1:], strict=False):
+    for start, stop in pairwise(stops):
         yield start, stop, points[max(0, stop - setting.window) : stop]
 
 
@@ -122,7 +124,7 @@ def summary(checks: Array, baseline: Array) -> list[str]:
 
 
 def run(data: Path, plots: Path) -> str:
-    loaded = {f: load(data, f, columns=s.columns, keep=["timestamp"]) for f, s in SETTINGS.items()}
+    loaded = {f: real(data, f, columns=s.columns, keep=["timestamp"]) for f, s in SETTINGS.items()}
     found = {SETTINGS[file]: points for file, points in loaded.items() if points is not None}
     report = "## Cohen-Addad et al.\n\n" + missing(f for f in loaded if loaded[f] is None)
     if not found:

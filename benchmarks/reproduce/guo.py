@@ -14,8 +14,9 @@ from steadyk.clustering.kernels.nearest import nearest
 from steadyk.clustering.offline import plus_plus
 from steadyk.clustering.space import Space
 
-from .datasets import load, missing
-from .report import panels, table
+from ..datasets import real
+from ..tables import table
+from .report import missing, panels
 
 Points = NDArray[np.float64]
 
@@ -42,11 +43,11 @@ class Trace:
 
 
 def run(data: Path, plots: Path) -> str:
-    found = {name: load(data, file, rows=ROWS, **how) for name, (file, how) in DATA_SETS.items()}
+    found = {name: real(data, file, rows=ROWS, **how) for name, (file, how) in DATA_SETS.items()}
     sets = {name: points for name, points in found.items() if points is not None}
     parts = ["# Guo, Kulkarni, Li and Xian\n"]
     if "Skin" in sets:
-        parts += [_headline(sets["Skin"]), _growth(data)]
+        parts.append(_headline(sets["Skin"]))
     for setting, outliers in SETTINGS.items() if sets else ():
         traces = {(name, k): _trace(sets[name], k, outliers) for name in sets for k in KS}
         _plot(traces, list(sets), plots / f"guo-{setting}-z.png")
@@ -59,7 +60,7 @@ def _without_farthest(distances: Points, z: int) -> float:
 
 
 def offline_cost(points: Points, k: int, z: int) -> float:
-    """The paper's estimate of the optimum: the best of five runs of Chawla and Gionis's k-means--."""
+    """The paper's stand-in for the optimum: the best of five of Chawla and Gionis's k-means--."""
     least = np.inf
     for seed in range(5):
         centers = plus_plus(points, np.ones(len(points)), k, _SQUARES, seed)
@@ -135,16 +136,3 @@ def _headline(skin: Points) -> str:
     return (
         f"## Skin, k = 10, z = {Z}\n\nThe authors' figures are not rerun.\n\n{table(header, rows)}"
     )
-
-
-def _growth(data: Path) -> str:
-    skin = load(data, "skin")
-    assert skin is not None
-    shuffled, rows = np.random.default_rng(0).permutation(skin), []
-    for count in (len(skin) // 10, len(skin)):
-        model, start = LocalSearch(10), time.process_time()
-        model.insert(shuffled[:count])
-        seconds, size = time.process_time() - start, len(model.to_bytes())
-        rows.append([f"{count:,}", f"{seconds:.2f}", f"{size / 1000:,.0f}"])
-    header = ["Rows", "CPU seconds", "Saved kB"]
-    return f"## Time and memory on shuffled Skin, k = 10\n\n{table(header, rows)}"

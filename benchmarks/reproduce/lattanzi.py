@@ -10,8 +10,9 @@ from steadyk.clustering import Meyerson
 from steadyk.clustering.offline import solve, total_cost
 from steadyk.clustering.space import Space
 
-from .datasets import load, missing
-from .report import panels, table
+from ..datasets import real
+from ..tables import table
+from .report import missing, panels
 
 DATA_SETS = {"skin": "Skin", "shuttle": "Shuttle", "covertype_first20k": "Covertype"}
 KS = (10, 50, 100)
@@ -72,7 +73,7 @@ def draw(axes: Any, name: str, k: int, found: Trace) -> None:
 
 
 def run(data: Path, plots: Path) -> str:
-    loaded = {file: load(data, file) for file in DATA_SETS}
+    loaded = {file: real(data, file) for file in DATA_SETS}
     found = {DATA_SETS[file]: points for file, points in loaded.items() if points is not None}
     report = "## Lattanzi and Vassilvitskii\n\n" + missing(f for f in loaded if loaded[f] is None)
     if not found:

@@ -3,7 +3,6 @@
 The paper has no experiments, so the second part has no figure of theirs to meet.
 """
 
-import time
 from itertools import combinations
 from pathlib import Path
 
@@ -12,8 +11,9 @@ from numpy.typing import NDArray
 
 from steadyk.clustering import FixedLabels, estimate_budget
 
-from .datasets import load, missing
-from .report import panels, table
+from ..datasets import real
+from ..tables import table
+from .report import missing, panels
 
 Points = NDArray[np.float64]
 Labels = NDArray[np.int64]
@@ -30,9 +30,7 @@ DATA_SETS = {
 
 
 def run(data: Path, plots: Path) -> str:
-    return "\n".join(
-        ["# Moseley, Newman and Pruhs\n", _figure_one(plots), _real_data(data), _growth(data)]
-    )
+    return "\n".join(["# Moseley, Newman and Pruhs\n", _figure_one(plots), _real_data(data)])
 
 
 def figure_one(alpha: int) -> Points:
@@ -114,7 +112,7 @@ def _figure_one(plots: Path) -> str:
 def _real_data(data: Path) -> str:
     rows, absent = [], []
     for name, (file, columns) in DATA_SETS.items():
-        whole = load(data, file, columns=columns)
+        whole = real(data, file, columns=columns)
         if whole is None:
             absent.append(file)
             continue
@@ -135,19 +133,3 @@ def _real_data(data: Path) -> str:
         f"## Real data, k = {K}\n\nCost over that of offline local search, and (labels used).\n\n"
         f"{table(header, rows)}\n{missing(absent)}"
     )
-
-
-def _growth(data: Path) -> str:
-    skin = load(data, "skin")
-    if skin is None:
-        return ""
-    rows = []
-    for separation in (4, "proved"):
-        for count in (5_000, 50_000):
-            model = FixedLabels(K, budget=estimate_budget(skin[:count], K), separation=separation)
-            start = time.process_time()
-            model.insert(skin[:count])
-            seconds, size = time.process_time() - start, len(model.to_bytes())
-            rows.append([separation, f"{count:,}", f"{seconds:.2f}", f"{size / 1000:,.0f}"])
-    header = ["Separation", "Rows", "CPU seconds", "Saved kB"]
-    return f"## Time and memory on the first rows of Skin\n\n{table(header, rows)}"

@@ -1,15 +1,15 @@
-"""The tables and figures of a paper's report."""
+"""The notes and figures of a paper's report."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 from matplotlib.figure import Figure
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """A Markdown table."""
-    lines = [header, ["---"] * len(header), *rows]
-    return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+def missing(names: Iterable[str]) -> str:
+    """The report's line about data sets that were not found; empty if all were."""
+    files = ", ".join(f"`{name}.parquet`" for name in names)
+    return f"Skipped, because the data folder does not hold it: {files}.\n" if files else ""
 
 
 def panels(rows: int, columns: int) -> tuple[Figure, Any]:
