@@ -10,7 +10,8 @@ from confluent_kafka import Message
 
 from ...transforms.keying import KeySplitter
 from ...transforms.messages import Harvest, Messages
-from ...transforms.parsing import Columns, Parser
+from ...transforms.parsing import Columns
+from .bulk_parser import BulkParser
 from .partitions import PartitionReader, Run
 from .position import Position
 from .topic import Topic
@@ -35,7 +36,7 @@ class TopicReader:
         self.position = position
         self.partitions = PartitionReader(topic, position.offsets, position.ends, position.owns)
         self._name, self._chained = topic.name, chained
-        self._parser = Parser(columns, position.layout)
+        self._parser = BulkParser(columns, position.layout)
         self._splitters: dict[int, KeySplitter] = defaultdict(KeySplitter)
         self._splitters.update({n: KeySplitter(last) for n, last in position.previous.items()})
         self._held: list[Messages] = []
