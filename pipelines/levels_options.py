@@ -92,7 +92,8 @@ def _refuse_timing(args: argparse.Namespace, bounded: bool, in_process: bool) ->
         raise UsageError(
             "the embedded runner cannot fire the windows of --levels on a live source: end the "
             "command with -- --runner=PrismRunner (on a laptop) or -- --runner=FlinkRunner "
-            "--flink_master=HOST:PORT --checkpointing_interval=10000, or give it a finite input"
+            "--flink_master=HOST:PORT --parallelism=N --checkpointing_interval=10000, or give it "
+            "a finite input"
         )
     if bounded and args.time is None:
         raise UsageError("--levels are durations, so on a finite input --time must name a column")

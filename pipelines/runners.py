@@ -2,19 +2,32 @@
 
 import contextlib
 import io
+import logging
+import re
 from collections.abc import Sequence
 
 from apache_beam.options import pipeline_options as beam_options
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.runners import create_runner
 
-from .console import Tally
+from .console import Tally, say
 from .endpoints import UsageError
 from .job import Job
 from .quiet import beam_errors_only, silence
 
 # DirectRunner would try to download Prism, and then fall back to this same engine.
 _EMBEDDED = ("fnapi", "direct", "switchingdirect")
+# Only the job server knows these. The SDK calls them unparseable, and passes them on all the same.
+_FLINK_FLAGS = (
+    "checkpointing_interval",
+    "externalized_checkpoints_enabled",
+    "max_bundle_size",
+    "max_bundle_time_millis",
+    "retain_externalized_checkpoints_on_cancellation",
+    "savepoint_path",
+    "shutdown_sources_after_idle_ms",
+    "state_backend",
+)
 
 
 def pipeline_options(flags: Sequence[str]) -> PipelineOptions:
@@ -50,12 +63,25 @@ def is_local(options: PipelineOptions) -> bool:
     return _runner(options) == "fnapirunner"
 
 
+def most_readers(options: PipelineOptions) -> int | None:
+    """How many readers of one topic can run side by side, if the runner sets a limit.
+
+    More would take turns, which adds delay. On Prism they would also make rows late: its watermark
+    is that of whichever reader paused last, and not the least of them all.
+    """
+    if _is_flink(options):
+        return max(1, int(options.view_as(beam_options.FlinkRunnerOptions).parallelism))
+    return 1 if _runner(options) in ("prismrunner", "portablerunner") else None
+
+
 def prepare(options: PipelineOptions, job: Job, prints: bool) -> None:
     """Set the options that the job calls for. `prints` says that it writes to standard output."""
     if is_embedded(options):
         return
     if not job.source.bounded:
         options.view_as(beam_options.StandardOptions).streaming = True
+    if _is_flink(options):
+        _mind_flink_flags(options, job.source.bounded)
     if prints and not _has_workers_here(options):
         raise UsageError(
             "this runner's workers cannot write to standard output here: give --output, "
@@ -78,6 +104,25 @@ def run_job(job: Job, options: PipelineOptions, progress: bool) -> tuple[Tally |
 def _runner(options: PipelineOptions) -> str:
     name = str(options.view_as(beam_options.StandardOptions).runner).rpartition(".")[2].lower()
     return name if name.endswith("runner") else f"{name}runner"
+
+
+def _is_flink(options: PipelineOptions) -> bool:
+    """A job server does not say what it is, but only Flink's takes --parallelism."""
+    parallel = options.view_as(beam_options.FlinkRunnerOptions).parallelism > 0
+    return _runner(options) == "flinkrunner" or (_runner(options) == "portablerunner" and parallel)
+
+
+def _mind_flink_flags(options: PipelineOptions, bounded: bool) -> None:
+    with silence():
+        given = options.get_all_options(retain_unknown_options=True)
+    if not bounded and "checkpointing_interval" not in given:
+        say("without -- --checkpointing_interval=MILLISECONDS, a failure on Flink loses the models")
+    logging.getLogger(beam_options.__name__).addFilter(_is_no_false_alarm)
+
+
+def _is_no_false_alarm(record: logging.LogRecord) -> bool:
+    flag = re.match(r"Unparseable argument: --(\w+)", record.getMessage())
+    return not flag or flag[1] not in _FLINK_FLAGS
 
 
 def _has_workers_here(options: PipelineOptions) -> bool:
