@@ -78,7 +78,7 @@ def batch_kafka_records(records: Any, columns: Columns) -> tuple[Any, Any]:
 def _has_offsets(records: Any) -> bool:
     try:
         fields = dict(schemas.named_fields_from_element_type(records.element_type))
-    except (TypeError, ValueError):
+    except (KeyError, TypeError, ValueError):  # the type has no schema
         return False
     return {"topic", "partition", "offset", "key", "value"} <= fields.keys()
 

@@ -6,6 +6,7 @@ import pyarrow.parquet as pq
 import pytest
 from sklearn.cluster import KMeans
 
+from steadyk.transforms.parsing.scale import SCALE_ROWS
 from tests.clustering.streams import blobs, cost
 from tests.pipelines.jobs import read_lines
 
@@ -34,7 +35,7 @@ def test_a_file_gives_centers_near_offline_k_means(command, points, extra):
     [reject] = read_lines("rejects.jsonl")
     assert (reject["place"], "weight" in reject["reason"]) == ("points.parquet:row 8", True)
     centers = np.array([center["point"] for center in command("centers", "events.jsonl").records])
-    unit = points.std(axis=0) if "--scale" in extra else 1
+    unit = points[:SCALE_ROWS].std(axis=0) if "--scale" in extra else 1
     offline = KMeans(4, n_init=3, random_state=0).fit(points / unit).inertia_
     assert cost(points / unit, centers / unit) <= 1.25 * offline
 
