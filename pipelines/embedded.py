@@ -46,8 +46,9 @@ def run_embedded(job: Job, options: PipelineOptions, progress: bool) -> tuple[co
         if saved.settings is not None:
             rows = sum(model.seen for model in saved.models.values())
             console.say(f"resuming from {job.state}, after {console.counted(rows, 'accepted row')}")
-        stop = stack.enter_context(_stop_on_signal())
+        # Opening a pipe waits for its first rows, and Ctrl-C must be able to end that wait.
         readings = stack.enter_context(contextlib.closing(ReadAhead(job.source, saved.position)))
+        stop = stack.enter_context(_stop_on_signal())
         run = _Run(job, saved, saver, readings, stop, console.Progress(progress))
         try:
             run.execute(options)

@@ -22,6 +22,7 @@ from .readers.chunk import TextOrigin
 from .readers.files import find_files
 
 POLL_SECONDS = 0.2
+_POLL_SPACING = 9  # times the last fruitless look's length, so that watching costs a tenth at most
 
 # A model's cost per batch is that of some hundreds of rows, so interleaved keys are gathered.
 _ROWS_PER_KEY = 1024
@@ -31,10 +32,13 @@ _ROW_OVERHEAD = 48  # a row's key, position and place, besides its coordinates
 
 @dataclass(frozen=True)
 class FileSource:
+    """`late_rejects` says that a row may be refused after its reading has been let go."""
+
     inputs: tuple[str, ...]
     options: InputOptions
     follow: bool = False
     warn_of_scale: bool = True
+    late_rejects: bool = False
 
     @property
     def bounded(self) -> bool:
@@ -53,7 +57,11 @@ class FileSource:
         reader = self.reader(position, say)
         if self.bounded:
             reader.layout()  # so that unusable input is refused before any output is touched
-        return FileReader(self, reader, position)
+        else:
+            for name in self.inputs:
+                if not find_files([name], must_exist=False):
+                    say(f"waiting for {name}, where there is no input yet")
+        return FileReader(self, reader, position, remote=self.late_rejects)
 
     def read(self, pipeline: Any) -> Feed:
         from .file_steps import ReadFiles
@@ -75,7 +83,7 @@ class FileSource:
 class FileReader:
     """Turns a reader's chunks into readings.
 
-    `remote` says that the batches leave this process, and so must know their own file.
+    `remote` says that the batches outlive their reading, and so must know their own file.
     """
 
     def __init__(
@@ -92,8 +100,12 @@ class FileReader:
         self._awaits_scale = source.follow and source.options.scale
         self._gathers = not source.has_pipe  # the next rows of a pipe may be a long time coming
         self._groups: Iterator[list[tuple[Chunk, Any]]] | None = None
+        self._next_look = 0.0
 
     def read(self) -> Reading | None:
+        if time.monotonic() < self._next_look:
+            return self._pause()
+        start = time.thread_time()
         scale = self._reader.scale()
         if scale is not None or not self._awaits_scale:
             self._groups = self._groups or self._gather()
@@ -104,6 +116,10 @@ class FileReader:
         self._groups = None
         if not self._follow:
             return None
+        self._next_look = time.monotonic() + _POLL_SPACING * (time.thread_time() - start)
+        return self._pause()
+
+    def _pause(self) -> Reading:
         time.sleep(POLL_SECONDS)
         return Reading(self._position)
 

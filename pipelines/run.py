@@ -123,7 +123,9 @@ def _source(args: argparse.Namespace, model: Model) -> Source:
     if args.until_end or args.start:
         raise UsageError("--until-end and --start are for a kafka:// input")
     plain = model.metric in ("euclidean", "manhattan") and model.scale is None
-    source = FileSource(tuple(args.inputs), input_options(args), args.follow, plain)
+    source = FileSource(
+        tuple(args.inputs), input_options(args), args.follow, plain, late_rejects=bool(args.levels)
+    )
     if source.has_pipe and args.follow:
         raise UsageError("--follow is for files: a pipe is read as it comes, until it closes")
     if source.has_pipe and args.state is not None:

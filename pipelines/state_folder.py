@@ -48,13 +48,17 @@ class Checkpoint:
     models: Mapping[str, Model] = field(default_factory=dict)
 
 
-def load_models(folder: str | os.PathLike[str]) -> dict[str, Model]:
-    """The models last saved in a state folder, by key. A job may be running on it."""
+def load_checkpoint(folder: str | os.PathLike[str]) -> Checkpoint:
+    """What was last saved in a state folder. A job may be running on it."""
     path = Path(folder)
     if not _has_format(path):
         raise UsageError(f"{path} is not a state folder")
     with _reading(path), contextlib.closing(_connect(path, "rw")) as database:
-        return dict(_load(database)[0].models)
+        return _load(database)[0]
+
+
+def load_models(folder: str | os.PathLike[str]) -> dict[str, Model]:
+    return dict(load_checkpoint(folder).models)
 
 
 class StateFolder:

@@ -11,7 +11,7 @@ from functools import cache
 from ...transforms.parsing.columns import fold
 from ...transforms.parsing.errors import MAX_DIMENSIONS, AmbiguityError, InputError, shown
 from ...transforms.parsing.inference import LEAD
-from ...transforms.parsing.numbers import is_missing, is_number, vector_items
+from ...transforms.parsing.numbers import is_ledger_negative, is_missing, is_number, vector_items
 from ..input_options import InputOptions
 from .rows import Rows, escaped
 
@@ -57,6 +57,8 @@ def split_cells(row: str, delimiter: str) -> list[str]:
 
 
 def _holds_numbers(cell: str) -> bool:
+    if is_ledger_negative(cell):
+        return False  # it may as well be a column's name: (1)
     return is_number(cell) or any(map(is_number, (vector_items(cell) or [])[:2]))
 
 
@@ -64,6 +66,7 @@ class _Row:
     def __init__(self, index: int, text: str, delimiter: str) -> None:
         comment = _COMMENT.match(text)
         self.index, self.is_comment = index, comment is not None
+        self.starts_quoted = text.startswith('"')
         cells = split_cells(text[comment.end() :] if comment else text, delimiter)
         self.cells = [cell.strip() for cell in cells]
         self.filled = {at for at, cell in enumerate(self.cells) if cell}
@@ -146,10 +149,14 @@ class _Trial:
         return self.delimiter[0] != " " and len(row.filled) > 1 and not row.is_comment
 
     def _lacks_index_name(self, row: _Row) -> bool:
-        """R leaves out the name of the column that numbers the rows."""
+        """R leaves out the name of the column that numbers the rows.
+
+        It also quotes those numbers, which tells them from a comma that stands inside a number.
+        """
         firsts = [each.cells[0] for each in self.typical[:LEAD]]
         return (
             len(row.cells) == self.width - 1
+            and (self.delimiter != "," or all(each.starts_quoted for each in self.typical[:LEAD]))
             and any(each.reach == self.width for each in self.typical)
             and firsts == [str(number + 1) for number in range(len(firsts))]
             and len(firsts) > 1

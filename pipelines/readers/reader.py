@@ -17,6 +17,7 @@ from ..input_options import InputOptions
 from .chunk import Chunk
 from .cursor import Cursor
 from .files import InputFile, find_files, order_warning
+from .lookalikes import LookalikeKeys
 from .opening import Opened, Opener
 from .settling import infer_across, layout_without_inserts, require_columns, spelling_of
 from .source import Source
@@ -56,7 +57,7 @@ class Reader:
         self._is_resumed = self._cursor.position > 0
         self._opener = Opener(self._options, follow, self._cursor, self._warn)
         self._parser = Parser(self._options.columns)
-        self._first_points = FirstPoints()
+        self._first_points, self._lookalikes = FirstPoints(), LookalikeKeys()
         self._checks_scale = warn_of_scale and not self._is_resumed and not self._options.scale
         self._held: deque[Chunk] = deque()
         self._chunks: Iterator[Chunk] | None = None
@@ -181,7 +182,10 @@ class Reader:
         if peek and self._follow and not peek.sample.records and not peek.certain:
             return  # a title, perhaps, whose header is yet to come
         for block in opened.source.blocks(self._parser, layout):
-            for warning in block.parsed.warnings:
+            for warning in (
+                *block.parsed.warnings,
+                self._lookalikes.warning(block.parsed.key_names),
+            ):
                 self._warn(warning)
             if not file.is_pipe:
                 cursor.set_mark(file.key, block.mark | asdict(layout.spelling))

@@ -21,7 +21,7 @@ from .columns import Spelling
 from .errors import CellError, Faults
 from .numbers import PLAIN, read_number, read_vector
 from .times import EARLIEST, LATEST, counts_ticks, epoch_micros, read_time
-from .words import PLAIN_INTEGER, read_id, read_op, read_text
+from .words import PLAIN_INTEGER, read_id, read_key, read_op
 
 Column = Any
 _ISO = r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,6})?"
@@ -213,7 +213,7 @@ def deletes(column: Column, faults: Faults) -> Flags:
 
 def keys(column: Column, faults: Faults) -> tuple[Ints, list[str]]:
     """The distinct keys, and each row's place among them: -1 where it has none."""
-    codes, values = _distinct(column, read_text, faults)
+    codes, values = _distinct(column, read_key, faults)
     places: dict[str, int] = {}
     merged = [-1 if text is None else places.setdefault(text, len(places)) for text in values]
     return np.array(merged, dtype=np.int64)[codes], list(places)

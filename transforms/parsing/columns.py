@@ -127,7 +127,7 @@ class Layout:
         parts = [f"features: {listed(features)}"]
         parts += [f"{role}: {listed([name])}" for role, name in roles.items()]
         if unused := [name for name in self.seen if name not in roles.values()]:
-            parts.append(f"not used: {listed(unused)}")
+            parts.append(f"not used: {listed(name or '(unnamed)' for name in unused)}")
         return "; ".join(parts)
 
     def to_json(self) -> dict[str, Any]:

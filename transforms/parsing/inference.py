@@ -10,13 +10,14 @@ from typing import Any
 
 from .columns import ROLES, Columns, Layout, Spelling, fold, match_names
 from .errors import MAX_DIMENSIONS, AmbiguityError, CellError, InputError, listed, shown
-from .numbers import infer_decimal, is_missing, is_number, vector_items
+from .numbers import infer_decimal, is_ledger_negative, is_missing, is_number, vector_items
 from .records import Deletion, Record, flat_records
 from .times import infer_time_format
 from .words import OPS, read_op
 
 SAMPLE_ROWS = 1000
 SAMPLE_CELLS = 50_000
+_FEWEST_TO_COUNT = 10  # rows that must count up before that is taken for no accident
 LEAD = 3  # how many rows it takes to believe that a column is not numeric
 _INDEX_NAME = re.compile(r"|unnamed: \d+(\.\d+)?|__index_level_\d+__|__null_dask_index__")
 
@@ -219,12 +220,15 @@ class _Tally:
     """What the sampled inserts hold in one column."""
 
     def __init__(self, name: str, values: list[Any]) -> None:
-        self.name = name
+        self.name, self._cells = name, values
         self.values = [value for value in values if not is_missing(value)]
         self.numbers = [value for value in self.values if is_number(value)]
         self.widths: Counter[int] = Counter()
         if len(self.numbers) < len(self.values):
-            for items in map(vector_items, self.values):
+            negatives = [value for value in self.values if is_ledger_negative(value)]
+            if self.numbers:  # alone, (1) and (1,5) are more likely footnotes or points
+                self.numbers += negatives
+            for items in (vector_items(v) for v in self.values if not is_ledger_negative(v)):
                 if items and 2 * sum(map(is_number, items[:16])) > len(items[:16]):
                     self.widths[len(items)] += 1
         self.usable = len(self.numbers) + self.widths.total()
@@ -246,8 +250,22 @@ class _Tally:
         )
 
     def counts_rows(self) -> bool:
-        texts = [shown(value).strip("' ") for value in self.values]
-        return any(texts == [str(n + first) for n in range(len(texts))] for first in (0, 1))
+        return any(
+            all(shown(value).strip("' ") == str(n) for n, value in enumerate(self.values, first))
+            for first in (0, 1)
+        )
+
+    def holds_ops(self, has_ids: bool) -> bool:
+        """Short spellings, such as 1 and -1, count only if both kinds occur beside ids."""
+        words = set()
+        for cell in self._cells:
+            if cell is not None and (word := shown(cell).strip("' ").lower()):
+                if word not in OPS:
+                    return False
+                words.add(word)
+        if words and all(word.isalpha() and len(word) > 2 for word in words):
+            return True
+        return has_ids and len({OPS[word] for word in words}) == 2
 
 
 @dataclass
@@ -263,8 +281,12 @@ class _Chooser:
         spare = [self.tallies[name] for name in names if not self._is_index(name)]
         self.inference.certain = all(tally.is_certain(self.rows) for tally in spare)
         numeric = [tally for tally in spare if tally.is_numeric(self.rows)]
+        has_ids = self.inference.layout.id in self.tallies
         for tally in spare:
-            if not tally.is_numeric(self.rows):
+            if tally.holds_ops(has_ids) and self.inference.layout.op not in self.tallies:
+                name = shown(tally.name)
+                self._warn(f"Column {name} looks like inserts and deletes: pass it to --op if so.")
+            elif not tally.is_numeric(self.rows):
                 self._explain(tally)
         if not numeric:
             raise InputError(
@@ -281,7 +303,7 @@ class _Chooser:
             return self._keep(vectors, numeric, f"{shown(vectors[0].name)} is the whole vector")
         if self.sample.typed and (true := [t for t in numeric if not t.holds_codes()]):
             return self._keep(true, numeric, "the digits are stored as text")
-        return [tally.name for tally in numeric]
+        return self._keep(numeric, numeric, "")
 
     def _is_index(self, name: str) -> bool:
         if name in self.sample.index or _INDEX_NAME.fullmatch(fold(name)):
@@ -290,6 +312,12 @@ class _Chooser:
 
     def _keep(self, kept: list[_Tally], numeric: list[_Tally], why: str) -> list[str]:
         names = dict.fromkeys(tally.name for tally in kept)
+        for tally in kept if len(kept) > 1 else ():
+            if len(tally.values) >= _FEWEST_TO_COUNT and tally.counts_rows():
+                self._warn(
+                    f"Column {shown(tally.name)} is a feature, but seems only to number the rows: "
+                    "pass it to --id or --ignore if so."
+                )
         if left := [tally.name for tally in numeric if tally.name not in names]:
             self._warn(f"Left out {listed(left)}, since {why}: --features can add it.")
         return list(names)
@@ -301,8 +329,6 @@ class _Chooser:
                 f"Left out {name}, since only {tally.usable} of its first {self.rows} values "
                 "are numbers: --features can add it."
             )
-        elif texts and all(text.strip().lower() in OPS and len(text) > 2 for text in texts):
-            self._warn(f"Column {name} looks like inserts and deletes: pass it to --op if so.")
         elif texts and all(_has_unit(text) for text in texts):
             self._warn(f"Left out {name}, since {shown(texts[0])} is not a bare number.")
 

@@ -22,6 +22,7 @@ _MISSING = frozenset(
 )
 _NOT_FINITE = re.compile(r"[+-]?(?:nan(?:\(\w*\))?|inf|infinity)", re.IGNORECASE | re.ASCII)
 _PLAIN = re.compile(PLAIN)
+_LEDGER_NEGATIVE = re.compile(r"\(([0-9][^()]*)\)|([0-9][^-]*)-")  # (5.2) and 5.2-
 _LOOKALIKES = str.maketrans(
     {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
     | {chr(ord(char) + 0xFEE0): char for char in "0123456789+-.,"}  # full-width forms
@@ -85,6 +86,9 @@ def _read_text(text: str, decimal: str) -> float:
     if not values:
         if (word := text.strip().lower()) in ("true", "false"):
             return float(word == "true")
+        # With no decimal mark to go by, (1,5) could as well be a point.
+        if (size := _ledger_size(word)) and (decimal in _MARKS or "," not in word):
+            return -_read_text(size, decimal)
         raise CellError(f"is not a number: {shown(text)}" if word else "is empty")
     if decimal in values:
         return values[decimal]
@@ -93,6 +97,17 @@ def _read_text(text: str, decimal: str) -> float:
     if _is_two_faced(text, values) and (decimal == "unknown" or "," in text):
         raise CellError(f"is {_both_readings(text)}")
     return next(iter(values.values()))
+
+
+def _ledger_size(text: str) -> str | None:
+    """The digits of a negative number as accounts have it."""
+    negative = _LEDGER_NEGATIVE.fullmatch(text)
+    size = negative and (negative[1] or negative[2])
+    return size if size and readings(size) else None
+
+
+def is_ledger_negative(value: Any) -> bool:
+    return isinstance(value, str) and _ledger_size(value.strip()) is not None
 
 
 def _is_two_faced(text: str, values: dict[str, float]) -> bool:
@@ -149,9 +164,7 @@ def _text_items(text: str) -> list[Any] | None:
         return None
     inside = re.sub(r"[\[\]]", " ", text[1:-1])
     separator = ";" if ";" in inside else "," if "," in inside else None
-    items = inside.split(separator, MAX_DIMENSIONS + 1)
-    # Accountants write a negative number as (5).
-    return None if text[0] == "(" and separator != ";" and readings(text[1:-1]) else items
+    return inside.split(separator, MAX_DIMENSIONS + 1)
 
 
 def read_vector(value: Any, width: int) -> list[float]:

@@ -39,6 +39,9 @@ _DATE = re.compile(
     r"(\d{1,4}|[a-z]+)(?:st|nd|rd|th)?([-/., ]+)(\d{1,2}|[a-z]+)(?:st|nd|rd|th)?[-/., ]+(\d{1,4})",
     re.ASCII,
 )
+_NUMERIC_DATE = re.compile(
+    r"(?P<first>\d\d?)(?P<mark>[-/. ]) ?(?P<second>\d\d?)[-/. ] ?(?P<third>\d+)", re.ASCII
+)
 
 
 def epoch_micros(values: AnyArray, time_format: str | None) -> tuple[Ints, Flags]:
@@ -71,7 +74,9 @@ def read_time(value: Any, time_format: str | None, decimal: str = "usual") -> in
     except CellError:
         raise
     except (ValueError, OverflowError, TypeError, re.error):
-        wanted = f"a time like {time_format}" if time_format else "a time (see --time-format)"
+        wanted = (
+            f"a time in the format {time_format}" if time_format else "a time (see --time-format)"
+        )
         raise CellError(f"is not {wanted}: {shown(value)}") from None
     if not EARLIEST <= micros <= LATEST:
         raise CellError("is outside the years 1 to 9999")
@@ -185,14 +190,20 @@ def infer_time_format(name: str, values: Sequence[Any]) -> str | None:
     numbers = [value for value in values if is_number(value) and value == value]
     if numbers and 2 * len(numbers) >= len(values):
         return _infer_from_numbers(name, numbers)
+    texts = [text for text in values if isinstance(text, str) and len(text) <= _LONGEST]
+    dated = [(text, parts) for text in texts if (parts := _numeric_date(text))]
+    if _may_start_with_year([parts for _, parts in dated]):
+        raise AmbiguityError(
+            f"Column {shown(name)} holds {shown(dated[0][0])}, which could have the year first or "
+            "last: pass --time-format ymd, dmy or mdy."
+        )
     votes, doubt = {"dmy": 0, "mdy": 0}, None
-    for text in values:
-        if isinstance(text, str) and len(text) <= _LONGEST and re.search(r"\d[-/ ]\d", text):
-            days = _numeric_dates(text)
-            if len(days) == 1:
-                votes[next(iter(days))] += 1
-            elif len(set(days.values())) > 1:
-                doubt = doubt or text
+    for text, parts in dated:
+        days = {order: day for order in votes if (day := _date_in(order, parts))}
+        if len(days) == 1:
+            votes[next(iter(days))] += 1
+        elif len(set(days.values())) > 1 and parts["mark"] != ".":  # dots mean the day is first
+            doubt = doubt or text
     order = max(votes, key=votes.__getitem__)
     if votes[order] > 4 * min(votes.values()):
         return order
@@ -201,12 +212,24 @@ def infer_time_format(name: str, values: Sequence[Any]) -> str | None:
     return None
 
 
-def _numeric_dates(text: str) -> dict[str, date]:
+def _numeric_date(text: str) -> re.Match[str] | None:
+    """The parts of a date that is all digits and does not start with a whole year."""
     try:
-        day = _split_clock(text)[0]
+        return _NUMERIC_DATE.fullmatch(_split_clock(text)[0])
     except ValueError:
-        return {}
-    return _dates(day, None) if re.fullmatch(r"\d\d?[-/ ]\d\d?[-/ ]\d+", day) else {}
+        return None
+
+
+def _date_in(order: str, parts: re.Match[str]) -> date | None:
+    return _date(dict(zip(order, parts.group("first", "second", "third"), strict=True)))
+
+
+def _may_start_with_year(dates: list[re.Match[str]]) -> bool:
+    """Whether dates such as 24-03-01 may be year first. The year is the part that varies least."""
+    if not dates or not all(len(parts["third"]) == 2 and _date_in("ymd", parts) for parts in dates):
+        return False
+    firsts, thirds = (len({parts[end] for parts in dates}) for end in ("first", "third"))
+    return firsts < thirds or (firsts == thirds and dates[0]["mark"] == "-")
 
 
 def _infer_from_numbers(name: str, numbers: list[Any]) -> str | None:
@@ -220,7 +243,14 @@ def _infer_from_numbers(name: str, numbers: list[Any]) -> str | None:
             f"Column {shown(name)} holds {texts[0]}, which could be seconds or a spreadsheet's "
             "day number: pass --time-format s or --time-format excel."
         )
-    return None
+    if all(re.fullmatch(r"(19|20)\d\d", text) for text in texts):
+        raise AmbiguityError(
+            f"Column {shown(name)} holds {texts[0]}, which could be seconds or a year: "
+            "pass --time-format s or --time-format %Y."
+        )
+    # A count of seconds from the start of a run will pass through both of those ranges later.
+    is_count = all(re.fullmatch(r"\d{1,8}([.,]\d+)?", text) for text in texts)
+    return "s" if is_count and len(set(texts)) > 2 else None
 
 
 def _is_compact(text: str, length: int, pattern: str) -> bool:

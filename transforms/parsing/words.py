@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from datetime import date
 from decimal import Decimal
 from numbers import Integral, Real
@@ -15,6 +16,7 @@ from .errors import CellError, shown
 
 PLAIN_INTEGER = r"0|-?[1-9][0-9]{0,18}"
 _PLAIN_INTEGER = re.compile(PLAIN_INTEGER)
+_WHOLE_FLOAT = re.compile(r"(0|-?[1-9][0-9]*)(?:\.0+|,0)")
 _ROUNDED = re.compile(r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]{2}")
 
 # A lone "r" is absent: it is "read" to Debezium and "remove" to others.
@@ -28,7 +30,7 @@ def read_text(value: Any) -> str | None:
     if isinstance(value, str):
         if not value.isascii() and re.search("[\ud800-\udfff]", value):
             raise CellError("is not valid Unicode")
-        return value.strip() or None
+        return value.rstrip("\0").strip() or None  # fixed-width exports pad with NUL
     if value is None:
         return None
     if isinstance(value, bool | np.bool_):
@@ -59,9 +61,17 @@ def _from_float(value: float, exact_below: int) -> str | None:
     return str(int(value)) if value.is_integer() else repr(value)
 
 
+def read_key(value: Any) -> str | None:
+    """A key, with its accents stored in one way: macOS and Windows differ there."""
+    text = read_text(value)
+    return text if text is None or text.isascii() else unicodedata.normalize("NFC", text)
+
+
 def read_id(value: Any) -> int | str | None:
     """An id in its one form: an integer where the text is a plain 64-bit one, or else text."""
     text = read_text(value)
+    if text is not None and text.endswith("0") and (whole := _WHOLE_FLOAT.fullmatch(text)):
+        text = _from_float(float(whole[1]), 2**53)  # as pandas writes integers with gaps
     if text is None:
         return None
     if _PLAIN_INTEGER.fullmatch(text) and -(2**63) <= int(text) < 2**63:

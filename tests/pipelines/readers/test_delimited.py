@@ -55,6 +55,10 @@ FORMS = {
     "thousands comma": CLEAN.replace("1200.25", '"1,200.25"'),
     "thousands apostrophe": CLEAN.replace("1200", "1'200"),
     "typographic minus": CLEAN.replace("-3", "\u22123"),
+    "negative in brackets": CLEAN.replace("-3", "(3)"),
+    "trailing minus": GERMAN.replace("-3", "3,0-"),
+    "ids as floats": CLEAN.replace("\n7,", "\n7.0,"),
+    "accents as macOS has them": CLEAN.replace("ö", "o\u0308", 1),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "no last line break": CLEAN.rstrip(),
@@ -220,6 +224,35 @@ def test_two_stray_quotes_do_not_swallow_the_rows_between_them(load):
 def test_a_short_row_cannot_shift_an_ignored_number_into_a_feature(load):
     result = load("x,y,class\n1,2,9\n3,9\n5,6,9\n", "--ignore", "class")
     assert (result.points, result.reasons) == ([[1, 2], [5, 6]], ["the row has 2 cells, not 3"])
+
+
+def test_a_comma_in_each_rows_number_is_not_taken_for_row_names(load):
+    result = load("id,x\n1,1,234.5\n2,2,345.5\n3,4,100.5\n")
+    assert (result.points, result.reasons) == ([], ["the row has 3 cells, not 2"] * 3)
+
+
+def test_brackets_make_a_negative_among_numbers_and_a_point_among_points(load):
+    assert load('x\n1.5\n"(1,200.5)"\n(2)\n').points == [[1.5], [-1200.5], [-2]]
+    assert load('p,n\n"(1.5,2.5)",a\n"(1,200.5)",b\n').points == [[1.5, 2.5], [1, 200.5]]
+    assert load('p,n\n"(1,5)",a\n"(2,6)",b\n', "--features", "p").points == []
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "warning"),
+    [
+        ("id,do,x\n1,+,5\n1,-,5\n", [], "'do' looks like inserts and deletes"),
+        ("id,diff,x\n1,1,5\n1,-1,5\n", [], "'diff' looks like inserts and deletes"),
+        ("do,x\ninsert,5\n", [], "'do' looks like inserts and deletes"),
+        ("class,x\n1,5\n-1,5\n", [], None),
+        ("n,x\n" + "".join(f"{n},{n % 3}\n" for n in range(12)), [], "only to number the rows"),
+        ("k,x\nOslo,1\nOSLO,2\n", ["--key", "k"], "'Oslo' and 'OSLO' look alike"),
+        ("k,x\n1,1\n1.0,2\n", ["--key", "k"], "'1' and '1.0' look alike"),
+        ("k,x\n1,1\n10,2\n1,3\n", ["--key", "k"], None),
+    ],
+)
+def test_what_was_probably_not_meant_is_warned_of(load, content, flags, warning):
+    warnings = load(content, *flags).warnings
+    assert warning in warnings if warning else not warnings
 
 
 def test_a_last_row_of_totals_is_no_point(load):

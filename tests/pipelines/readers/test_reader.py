@@ -238,3 +238,10 @@ def test_any_beam_file_system_can_be_read():
     assert read("memory://b/in/2.parquet").points == [[2]]
     with pytest.raises(InputError, match="Cannot list nowhere://"):
         read("nowhere://b/a.csv")
+
+
+def test_seconds_from_the_start_stay_seconds_where_they_could_be_years_or_days(tmp_path):
+    for name, start in (("a.csv", 0), ("b.csv", 2000), ("c.csv", 45_000)):
+        write(tmp_path / name, "x,t\n" + "".join(f"1,{start + n}\n" for n in range(3)))
+    times = [row["time"][11:] for row in read(tmp_path, "--time", "t").rows]
+    assert times[::3] == ["00:00:00", "00:33:20", "12:30:00"]

@@ -105,6 +105,7 @@ def test_int8_columns_become_floats_before_any_arithmetic():
     [
         *[(7, 7), ("7", 7), (" 7 ", 7), (7.0, 7), ("007", "007"), ("-0", "-0"), ("+7", "+7")],
         *[(2**63 - 1, 2**63 - 1), (2**63, str(2**63)), ("a b ", "a b"), (b"a", "a")],
+        *[("7.0", 7), ("-7,0", -7), ("7.10", "7.10"), ("07.0", "07.0"), ("a\0\0", "a")],
     ],
 )
 def test_an_id_has_one_form_whatever_its_neighbours(given_id, read_id):
@@ -113,7 +114,7 @@ def test_an_id_has_one_form_whatever_its_neighbours(given_id, read_id):
         assert parsed.batch.ids.tolist()[0] == read_id
 
 
-@pytest.mark.parametrize("lossy", [2.0**53, np.float32(2**24), "1.23457E+17"])
+@pytest.mark.parametrize("lossy", [2.0**53, np.float32(2**24), "1.23457E+17", f"{2**53}.0"])
 def test_an_id_that_has_lost_digits_is_rejected(lossy):
     assert Parser().records([{"id": lossy, "x": 1}]).rejects[0].reason.startswith("id ")
 

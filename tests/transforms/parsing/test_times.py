@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from steadyk.transforms.parsing import Columns, Parser
+from steadyk.transforms.parsing import Columns, InputError, Parser
+from steadyk.transforms.parsing.inference import Sample, infer
 
 MOMENT = datetime(2024, 3, 14, 15, 9, 26)
 SECONDS = int(MOMENT.replace(tzinfo=UTC).timestamp())
@@ -70,6 +71,9 @@ def test_written_times_come_back(moments, pattern):
         ("01/02/2024", "dmy", datetime(2024, 2, 1)),
         ("01/02/2024", "mdy", datetime(2024, 1, 2)),
         ("01/02/03", "ymd", datetime(2001, 2, 3)),
+        ("24-03-01", "ymd", datetime(2024, 3, 1)),
+        ("24-03-01", "dmy", datetime(2001, 3, 24)),
+        (2024, "%Y", datetime(2024, 1, 1)),
         ("01/02/2024", "%d/%m/%Y", datetime(2024, 2, 1)),
         (45365.5, "excel", datetime(2024, 3, 14, 12)),
         (45365, "s", datetime(1970, 1, 1, 12, 36, 5)),
@@ -84,6 +88,25 @@ def test_an_ambiguous_time_needs_the_format(value, time_format, moment):
 def test_one_telling_date_settles_the_order():
     assert times(["01/02/2024", "13/02/2024"])[0] == datetime(2024, 2, 1)
     assert times(["01/02/2024", "01/13/2024"])[0] == datetime(2024, 1, 2)
+
+
+def test_dots_put_the_day_first_unless_a_date_says_otherwise():
+    columns = Columns(time="t")
+    for later, time_format in (("02.02.2024", None), ("01.13.2024", "mdy")):
+        sample = Sample([{"x": 1, "t": text} for text in ("01.02.2024", later)])
+        assert infer(columns, sample).layout.spelling.time_format == time_format
+    assert times(["01.02.2024"]) == [datetime(2024, 2, 1)]
+
+
+@pytest.mark.parametrize("mark", "-/.")
+def test_a_short_year_is_the_part_that_varies_least(mark):
+    def settle(*dates):
+        sample = Sample([{"x": 1, "t": text.replace("-", mark)} for text in dates])
+        return infer(Columns(time="t"), sample).layout.spelling.time_format
+
+    assert settle("24-03-01", "25-03-01") == "dmy"
+    with pytest.raises(InputError, match="--time-format ymd"):
+        settle("24-03-01", "24-03-02")
 
 
 def test_a_date_that_tells_nothing_does_not_settle_the_order():
