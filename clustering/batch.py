@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
-from datetime import UTC, datetime
+import math
+from contextlib import suppress
+from datetime import date, datetime
+from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +14,8 @@ from numpy.typing import ArrayLike
 from .arrays import AnyArray, Flags, Floats, Ints
 
 NO_TIME = np.iinfo(np.int64).min  # the integer behind NaT
+_TIME = np.dtype("datetime64[us]")
+_FAR_YEARS = np.array([-100_000, 100_000], "datetime64[Y]")
 
 
 class Batch:
@@ -17,12 +23,14 @@ class Batch:
 
     Args:
         points: One row of coordinates per event. A delete's coordinates are not read, so a batch
-            of deletes alone may have no columns.
+            of deletes alone may have no columns. A cell that is missing, masked or stray text
+            becomes NaN, so a model rejects its row.
         ids: Integers or text, with None for a row that has no id. 7 and "7" are the same id;
             "007" is another. Inserting a live id replaces that point.
         deletes: True where the row deletes its id.
         weights: Positive weights; 1 by default.
-        times: Event times: `datetime64`, `datetime` objects (UTC if naive) or epoch seconds.
+        times: Event times: `datetime64`, `datetime` objects or ISO 8601 text (UTC unless they say
+            otherwise), or epoch seconds.
 
     The attributes of the same names hold float64, int64 or object, bool, float64 and
     `datetime64[us]` arrays. Writable arrays that already have those types are not copied.
@@ -56,6 +64,10 @@ class Batch:
         return len(self.points)
 
     def __getitem__(self, rows: slice | Ints | Flags) -> Batch:
+        if not isinstance(rows, slice) and np.ndim(rows) != 1:
+            raise TypeError(
+                "index a batch with a slice, row numbers or a mask, as in batch[i : i + 1]"
+            )
         part = object.__new__(Batch)
         for name in self.__slots__:
             column = getattr(self, name)
@@ -80,15 +92,52 @@ def as_points(points: ArrayLike) -> Floats:
 
 
 def _as_floats(values: ArrayLike, name: str) -> Floats:
+    if hasattr(values, "toarray"):
+        raise ValueError(f"{name} must be dense: call toarray() on a sparse matrix")
     try:
         array = np.asarray(values)
         if array.dtype.kind in "cmM":
             raise TypeError(f"got {array.dtype}")
-        floats = np.ascontiguousarray(array, dtype=np.float64)
-        # numba compiles every kernel a second time for read-only or unaligned arrays.
-        return floats if floats.flags.behaved else floats.copy()
-    except (TypeError, ValueError, OverflowError) as error:
+        floats = np.ascontiguousarray(_numbers(array), dtype=np.float64)
+    except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be real numbers, in rows of one length: {error}") from None
+    if isinstance(values, np.ma.MaskedArray):
+        floats = np.where(np.ma.getmaskarray(values), np.nan, floats)
+    # numba compiles every kernel a second time for read-only or unaligned arrays.
+    return floats if floats.flags.behaved else floats.copy()
+
+
+def _numbers(cells: AnyArray) -> AnyArray:
+    """A stray cell spoils only its row, but a whole column of text is the caller's mistake."""
+    if cells.dtype.kind not in "OUS":
+        return cells
+    try:
+        return cells.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):
+        cells = np.atleast_1d(cells).astype(object)
+    numbers = np.frompyfunc(_as_number, 1, 1)(cells)
+    text = np.equal(numbers, np.array(None)).reshape(len(cells), -1).all(axis=0)
+    if text.any():
+        column = int(text.argmax())
+        raise ValueError(f"column {column + 1} holds text, such as {cells.flat[column]!r:.80}")
+    return np.array(numbers, np.float64)
+
+
+def _as_number(cell: Any) -> float | None:
+    """None for text that is no number."""
+    try:
+        return math.nan if _is_missing(cell) else float(cell)
+    except OverflowError:
+        return math.inf if cell > 0 else -math.inf
+    except ValueError:
+        return None if cell.strip() else math.nan
+
+
+def _is_missing(cell: object) -> bool:
+    """Whether it is None, NaN, NaT or pandas' NA."""
+    if cell is None or type(cell).__name__ == "NAType":
+        return True
+    return not isinstance(cell, np.ndarray) and bool(cell != cell)
 
 
 def _as_flags(values: ArrayLike) -> Flags:
@@ -103,6 +152,8 @@ def _as_ids(ids: ArrayLike) -> AnyArray:
     array = np.atleast_1d(np.asarray(ids, dtype=None if hasattr(ids, "dtype") else object))
     if array.dtype.kind in "iu" and np.can_cast(array.dtype, np.int64):
         return np.ascontiguousarray(array, dtype=np.int64)
+    if array.dtype.kind in "mM":
+        raise ValueError(f"ids must be integers or text, not {array.dtype}")
     array = array.astype(object, copy=False)
     values = array.ravel().tolist()
     kinds = set(map(type, values))
@@ -114,38 +165,46 @@ def _as_ids(ids: ArrayLike) -> AnyArray:
 
 
 def _as_id(value: object) -> int | str | None:
-    if value is None or isinstance(value, str):
+    if isinstance(value, str):
         return value
     if isinstance(value, int | np.integer) and not isinstance(value, bool):
         return int(value)
-    if isinstance(value, float):  # pandas turns an integer column with gaps into floats
-        if np.isnan(value):
-            return None
-        if value.is_integer() and abs(value) < 2**53:
-            return int(value)
-    raise ValueError(f"ids must be integers or text, not {value!r}")
+    if _is_missing(value):
+        return None
+    # pandas turns an integer column with gaps into floats.
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return int(value)
+    raise ValueError(f"ids must be integers or text, not {value!r:.80}")
 
 
 def _as_times(times: ArrayLike) -> AnyArray:
+    # Clipping keeps an absurd time absurd, for the model to reject, where a cast would wrap.
     array = np.atleast_1d(np.asarray(times))
     if array.dtype.kind in "iuf":
-        micros = np.round(array.astype(np.float64) * 1e6)
-        # Clipping keeps an absurd time absurd, for the model to reject, where a cast would wrap.
-        ticks = np.clip(np.nan_to_num(micros), -(2.0**62), 2.0**62).astype(np.int64)
-        return np.where(np.isnan(micros), NO_TIME, ticks).view("datetime64[us]")
-    try:
-        if array.dtype.kind == "O":
-            array = np.array([_without_zone(time) for time in array], dtype="datetime64[us]")
-        return np.ascontiguousarray(array, dtype="datetime64[us]")
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"times must be datetimes or epoch seconds: {error}") from None
+        micros = np.round(np.clip(array.astype(np.float64), -4e12, 4e12) * 1e6)
+        ticks = np.nan_to_num(micros).astype(np.int64)
+        return np.where(np.isnan(micros), NO_TIME, ticks).view(_TIME)
+    if array.dtype.kind == "M":
+        if np.datetime_data(array.dtype)[0] in ("Y", "M", "W", "D", "h", "m", "s", "ms"):
+            array = np.clip(array, *_FAR_YEARS.astype(array.dtype))
+        return np.ascontiguousarray(array, dtype=_TIME)
+    # Again through objects, because numpy turns a list of text and numbers into text.
+    cells = array if array.dtype.kind == "m" else np.asarray(times, dtype=object)
+    return np.array([_as_time(cell) for cell in cells.flat], _TIME).reshape(array.shape)
 
 
-def _without_zone(time: object) -> object:
-    if time != time:  # pandas' NaT, or NaN
+def _as_time(time: Any) -> Any:
+    if _is_missing(time):
         return None
-    if isinstance(time, int | float):
+    if isinstance(time, str) and time[4:5] == "-":
+        with suppress(ValueError):
+            time = datetime.fromisoformat(time)
+    if isinstance(time, datetime) and (offset := time.utcoffset()) is not None:
+        return np.datetime64(time.replace(tzinfo=None), "us") - np.timedelta64(offset)
+    if isinstance(time, date):
+        return time
+    if isinstance(time, np.datetime64):
         return _as_times(time)[0]
-    if isinstance(time, datetime) and time.tzinfo is not None:
-        return time.astimezone(UTC).replace(tzinfo=None)
-    return time
+    if isinstance(time, Real) and not isinstance(time, bool | np.timedelta64):
+        return _as_times(np.array(_as_number(time)))[0]
+    raise ValueError(f"times must be datetimes, ISO 8601 text or epoch seconds, not {time!r:.80}")

@@ -1,11 +1,13 @@
 """Checks for the values of options. Each returns the value in its plain Python type."""
 
-import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Set
+from contextlib import suppress
 from datetime import timedelta
 from fractions import Fraction
 from numbers import Integral, Real
+
+import numpy as np
 
 from .errors import OptionError
 
@@ -23,10 +25,15 @@ _MICROSECONDS = {
 }
 _DURATION = re.compile(r"([0-9]{1,18}(?:\.[0-9]{1,9})?) ?(w|d|h|m|s|ms|us)")
 _LONGEST_DURATION = 10_000 * 366 * _MICROSECONDS["d"]
+_NOT_NUMBERS = (bool, np.timedelta64)  # though both pass for integers
 
 
 def whole_number(name: str, value: object, low: int, high: int = 2**62) -> int:
-    if isinstance(value, Integral) and not isinstance(value, bool) and low <= int(value) <= high:
+    if (
+        isinstance(value, Integral)
+        and not isinstance(value, _NOT_NUMBERS)
+        and low <= int(value) <= high
+    ):
         return int(value)
     raise OptionError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}")
 
@@ -35,10 +42,11 @@ def number(
     name: str, value: object, low: float, high: float = 1e300, *, exclusive: bool = False
 ) -> float:
     """A real number from `low` to `high`; strictly between them if `exclusive`."""
-    if isinstance(value, Real) and not isinstance(value, bool):
-        real = float(value) if -1e300 <= value <= 1e300 else math.nan  # type: ignore[operator]
-        if low < real < high if exclusive else low <= real <= high:
-            return real
+    if isinstance(value, Real) and not isinstance(value, _NOT_NUMBERS):
+        with suppress(OverflowError):
+            real = float(value)
+            if low < real < high if exclusive else low <= real <= high:
+                return real
     bounds = f"above {low:g}" if exclusive else f"of at least {low:g}"
     if high < 1e300:
         bounds += f" and below {high:g}" if exclusive else f" and at most {high:g}"
@@ -52,8 +60,8 @@ def choice(name: str, value: object, choices: Iterable[str]) -> str:
 
 
 def switch(name: str, value: object) -> bool:
-    if isinstance(value, bool):
-        return value
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
     raise OptionError(f"{name} must be true or false, not {value!r}")
 
 
@@ -78,6 +86,10 @@ def window_length(window: object) -> int | str | None:
         return None
     if isinstance(window, str) and re.fullmatch(r"-?[0-9]{1,30}", window):
         window = int(window)
+    if isinstance(window, np.timedelta64):
+        raise OptionError(
+            f"window must be a count, a timedelta or text such as 15m, not {window!r}"
+        )
     if not isinstance(window, str | timedelta):
         return whole_number("window", window, 1)
     length = microseconds("window", window)
@@ -86,7 +98,8 @@ def window_length(window: object) -> int | str | None:
 
 
 def divisors(name: str, values: object) -> list[float]:
-    if isinstance(values, str) or not isinstance(values, Iterable):
+    values = values.tolist() if isinstance(values, np.ndarray) else values
+    if isinstance(values, str | bytes | Set | Mapping) or not isinstance(values, Iterable):
         raise OptionError(f"{name} must hold one positive number per coordinate, not {values!r}")
     checked = [number(f"each entry of {name}", value, 1e-100, 1e100) for value in values]
     whole_number(f"the length of {name}", len(checked), 1, MAX_DIMENSIONS)
