@@ -2,6 +2,8 @@
 
 import os
 import secrets
+import shutil
+from contextlib import suppress
 from pathlib import Path
 
 
@@ -10,6 +12,8 @@ def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
     draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
     try:
         with draft.open("xb") as file:
+            with suppress(OSError):
+                shutil.copymode(target, draft)  # a private file stays private
             file.write(content)
             file.flush()
             os.fsync(file.fileno())

@@ -16,7 +16,7 @@ from .algorithms.steady import Steady
 from .errors import OptionError, SavedModelError
 from .model import Model
 from .options import choice
-from .saved import decode
+from .saved import MAGIC, check_magic, decode
 
 _CLASSES: list[type[Model]] = [
     Steady,
@@ -56,7 +56,7 @@ def load_model(source: bytes | bytearray | memoryview | str | os.PathLike[str]) 
     Raises:
         SavedModelError: The content is damaged, or comes from a newer release.
     """
-    data = Path(source).read_bytes() if isinstance(source, str | os.PathLike) else source
+    data = _read(Path(source)) if isinstance(source, str | os.PathLike) else source
     algorithm, options, saved = decode(data)
     try:
         model = create_model(algorithm, **options)
@@ -64,3 +64,9 @@ def load_model(source: bytes | bytearray | memoryview | str | os.PathLike[str]) 
     except OptionError as error:
         raise SavedModelError(f"the saved model cannot be opened: {error}") from None
     return model
+
+
+def _read(path: Path) -> bytes:
+    with path.open("rb") as file:
+        check_magic(file.peek(len(MAGIC)))  # before reading what may be a huge file of another kind
+        return file.read()

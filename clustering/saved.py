@@ -57,12 +57,13 @@ def _flatten(state: State, prefix: str) -> Iterator[tuple[str, AnyArray]]:
 def decode(data: bytes | bytearray | memoryview) -> tuple[str, dict[str, Any], Saved]:
     """The algorithm's name, its options and its state."""
     view = memoryview(data)
-    if view[: len(MAGIC)] != MAGIC:
-        raise SavedModelError("this is not a saved steadyk model")
+    check_magic(view)
     if len(view) < _PREFIX.size + 4:
         raise damaged("it is cut short")
     _, version, header_size = _PREFIX.unpack_from(view)
-    if version != FORMAT_VERSION:
+    if version == 0:
+        raise damaged("it has no format version")
+    if version > FORMAT_VERSION:
         raise SavedModelError(
             f"the saved model has format version {version}, and this release reads version "
             f"{FORMAT_VERSION}: upgrade steadyk"
@@ -73,9 +74,14 @@ def decode(data: bytes | bytearray | memoryview) -> tuple[str, dict[str, Any], S
     try:
         header = json.loads(bytes(body[_PREFIX.size : _PREFIX.size + header_size]))
         arrays = _read_arrays(body[_PREFIX.size + header_size :], header["arrays"])
-        return str(header["algorithm"]), dict(header["options"]), Saved(arrays)
+        return str(header["algorithm"]), {**header["options"]}, Saved(arrays)
     except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
         raise damaged(f"its header does not describe its content ({error})") from None
+
+
+def check_magic(start: bytes | memoryview) -> None:
+    if start[: len(MAGIC)] != MAGIC:
+        raise SavedModelError("this is not a saved steadyk model")
 
 
 def _read_arrays(body: memoryview, listing: list[Any]) -> dict[str, AnyArray]:

@@ -16,10 +16,14 @@ from tests.clustering.subjects import Subject
 FOLDER = Path(__file__).parent / "fixtures"
 
 
+def fixture_stream(deletes):
+    return mixed_stream(300, deletes=deletes)
+
+
 def write_fixture(algorithm):
     make = Subject(algorithm, "")
     model = make(3, window="200s") if make.deletes else make(3)
-    model.apply(mixed_stream(300, deletes=make.deletes))
+    model.apply(fixture_stream(make.deletes))
     path = FOLDER / f"{algorithm}.v{FORMAT_VERSION}.model"
     model.save(path)
     facts = {"seen": model.seen, "version": model.version, "centers": published(model)}

@@ -42,9 +42,9 @@ def feed(model, batch, size=None, between=lambda model: model):
     return model, (events, labels, rejects)
 
 
-def fold(events, k=None):
+def fold(events, k=None, start=(), version=0):
     """The centers that `events` leave, by id. Asserts every rule of the event log on the way."""
-    centers, used, version, seen, position = {}, set(), 0, 0, 0
+    centers, used, seen, position = dict(start), set(start), 0, 0
     while position < len(events):
         group = events[position : position + events[position].changes]
         version += 1
