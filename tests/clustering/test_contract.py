@@ -54,6 +54,15 @@ def test_reloading_changes_nothing(make):
     assert feed(reloaded(make(3)), stream, 11, reloaded)[1] == feed(make(3), stream)[1]
 
 
+@pytest.mark.parametrize("metric", METRICS[1:])
+def test_batch_size_and_reloading_change_nothing_under_any_metric(make, metric):
+    stream = mixed_stream(200, deletes=make.deletes)
+    stream.points[:] = stream.points / 4 + [5, 20]
+    unit = {"cosine": 0.002, "haversine": 25}.get(metric, 0.25)
+    _, expected = feed(make(3, unit, metric=metric), stream)
+    assert feed(make(3, unit, metric=metric), stream, 13, reloaded)[1] == expected
+
+
 def test_asking_for_labels_changes_no_event(make):
     stream = mixed_stream(400, deletes=make.deletes)
     assert make(3).apply(stream).events == make(3).apply(stream, labels=True).events
@@ -128,6 +137,13 @@ def test_an_insert_only_algorithm_names_those_that_delete(make):
         make(3).delete([1])
     update = make(3).apply(Batch([[1.0], [2.0]], ids=[1, 1], deletes=[False, True]))
     assert [(reject.row, "steady" in reject.reason) for reject in update.rejects] == [(1, True)]
+
+
+@pytest.mark.parametrize("make", [s for s in SUBJECTS if not s.deletes], ids=str)
+def test_an_insert_only_algorithm_ignores_ids(make):
+    points, named, plain = blobs(100)[0], make(3), make(3)
+    assert named.insert(points, ids=[7] * 100).events == plain.insert(points).events
+    assert named.to_bytes() == plain.to_bytes()
 
 
 rows = st.tuples(st.integers(0, 7), st.booleans(), st.integers(-2, 2), st.sampled_from([1, 1, 5]))

@@ -56,6 +56,13 @@ def test_a_single_point_has_a_center(make):
     assert (event.op, event.point, event.seen, event.version) == ("open", (4, 2), 1, 1)
 
 
+def test_a_short_stream_has_a_center_in_each_group(make):
+    points, members = blobs(20)
+    model = make(3)
+    model.insert(points)
+    assert partition(model.assign(points).centers) == partition(members)
+
+
 def test_close_groups_far_from_the_origin_stay_apart(make):
     points, members = blobs(400, groups=2)
     points = 1e7 + points * 1e-4
@@ -81,6 +88,31 @@ def test_an_unusable_number_rejects_its_row_alone(make, bad, reason):
     assert [reject.row for reject in update.rejects] == [0, 91]
     assert all("coordinate 2" in r.reason and reason in r.reason for r in update.rejects)
     assert update.events == make(3).insert(points).events
+
+
+@pytest.mark.parametrize("cell", [None, "", "oops"])
+def test_an_empty_cell_or_text_rejects_its_row_alone(make, cell):
+    rows = blobs(60)[0].tolist()
+    update = make(3).insert([*rows[:30], [1.0, cell], *rows[30:]])
+    assert [(r.row, "coordinate 2" in r.reason) for r in update.rejects] == [(30, True)]
+    assert update.events == make(3).insert(rows).events
+
+
+@pytest.mark.parametrize("unit", [1e-90, 1e97])
+def test_the_extremes_of_coordinates_and_weights_keep_the_rules(make, unit):
+    stream = mixed_stream(200, deletes=make.deletes)
+    stream.points *= unit
+    stream.weights[:] = np.random.default_rng(0).choice([1e-30, 1, 1e30], 200)
+    model, (events, labels, _) = feed(make(3, unit), stream, 20, lambda m: load_model(m.to_bytes()))
+    assert fold(events, 3 if make.has("k") else None) == published(model) != {}
+    assert np.isfinite([label[2] for label in labels]).all()
+
+
+@pytest.mark.parametrize("k", [1, 3])
+def test_points_so_close_that_their_costs_underflow_keep_the_rules(make, k):
+    model = make(k)
+    points = np.random.default_rng(0).normal(size=(300, 2)) * 1e-162
+    assert fold(model.insert(points).events, k if make.has("k") else None) == published(model) != {}
 
 
 def test_a_point_of_another_size_is_rejected_with_both_sizes(make):
