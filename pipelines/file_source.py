@@ -17,6 +17,7 @@ from ..transforms.parsing import Parsed
 from .console import say
 from .endpoints import Feed, Json, Quote, Reading, UsageError
 from .input_options import InputOptions
+from .needs import Needs
 from .readers import Chunk, Reader
 from .readers.chunk import TextOrigin
 from .readers.files import find_files
@@ -39,6 +40,7 @@ class FileSource:
     follow: bool = False
     warn_of_scale: bool = True
     late_rejects: bool = False
+    needs: Needs | None = None
 
     @property
     def bounded(self) -> bool:
@@ -77,7 +79,9 @@ class FileSource:
         return Feed(batches, rejects, scale)
 
     def reader(self, position: Json, say: Callable[[str], None] | None = None) -> Reader:
-        return Reader(self.inputs, self.options, position, self.follow, say, self.warn_of_scale)
+        return Reader(
+            self.inputs, self.options, position, self.follow, say, self.warn_of_scale, self.needs
+        )
 
 
 class FileReader:

@@ -2,9 +2,10 @@
 
 import argparse
 import json
+import re
 from typing import Any
 
-from ..clustering import Model, create_model
+from ..clustering import Model, OptionError, create_model
 from ..clustering.registry import ALGORITHMS
 from ..clustering.space import METRICS
 from .endpoints import UsageError
@@ -70,7 +71,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def model_from(args: argparse.Namespace) -> Model:
     """An empty model with just the options that the user gave."""
-    return create_model(args.algorithm, **given_options(args))
+    try:
+        return create_model(args.algorithm, **given_options(args))
+    except OptionError as error:
+        if needed := re.search(r"needs the option (\w+)$", str(error)):
+            raise UsageError(f"{error}: pass {flag(needed[1])}") from None
+        raise
 
 
 def given_options(args: argparse.Namespace) -> dict[str, Any]:

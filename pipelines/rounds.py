@@ -47,11 +47,11 @@ class Outputs:
         self.write_events([event for *_, event in sorted(caused, key=lambda each: each[:3])])
         if labelled := [outcome for outcome in outcomes if outcome.labels]:
             self._writers["labels"].write(_labels_in_order(labelled))
-        refused = [reject for outcome in outcomes for reject in outcome.rejects]
-        rejects = unread + (
-            [_quoted(each, *quote(each.position)) for each in refused] if quote else refused
-        )
-        self._write_rejects(sorted(rejects, key=lambda each: (each.position, each.key or "")))
+        refused = sorted((each for outcome in outcomes for each in outcome.rejects), key=_order)
+        if quote:  # which is slow, so only for those that someone will see
+            seen = slice(None if "rejects" in self._writers else console.SHOWN_REJECTS)
+            refused[seen] = [_quoted(each, *quote(each.position)) for each in refused[seen]]
+        self._write_rejects(sorted(unread + refused, key=_order))
 
     def write_events(self, events: Sequence[CenterEvent]) -> None:
         self.tally.events += len(events)
@@ -124,6 +124,10 @@ class _Centers(Mapping[str, Centers]):
 
     def __len__(self) -> int:
         return len(self._models)
+
+
+def _order(reject: RejectedRow) -> tuple[int, str]:
+    return reject.position, reject.key or ""
 
 
 def _quoted(reject: RejectedRow, place: str, text: str) -> RejectedRow:

@@ -32,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "inputs",
         nargs="+",
+        type=_name,
         metavar="INPUT",
         help="files, folders or globs (CSV, TSV, JSON Lines, Parquet, Arrow), read in name order; "
         "- for standard input; or kafka://HOST:PORT/TOPIC",
@@ -39,17 +40,39 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "outputs", "DEST is -, a .jsonl or .parquet file, a folder, or kafka://HOST:PORT/TOPIC."
     ).add_argument
-    add("--output", default="-", metavar="DEST", help="center events (default: -, standard output)")
-    add("--labels", metavar="DEST", help="each insert's center")
-    add("--rejects", metavar="DEST", help="each refused row, with its place and the reason")
+    add(
+        "--output",
+        default="-",
+        type=_name,
+        metavar="DEST",
+        help="center events (default: -, standard output)",
+    )
+    add("--labels", type=_name, metavar="DEST", help="each insert's center")
+    add(
+        "--rejects",
+        type=_name,
+        metavar="DEST",
+        help="each refused row, with its place and the reason",
+    )
     model_options.add_arguments(parser)
     add_input_arguments(parser)
     levels_options.add_arguments(parser)
     add = parser.add_argument_group("long runs").add_argument
-    add("--state", metavar="DIR", help="resume from this folder, and save to it as the run goes")
+    add(
+        "--state",
+        type=_name,
+        metavar="DIR",
+        help="resume from this folder, and save to it as the run goes",
+    )
     add("--follow", action="store_true", help="keep watching for new files and new rows")
     add("--until-end", action="store_true", help="stop at the topic's present end")
     kafka.add_arguments(parser)
+
+
+def _name(text: str) -> str:
+    if not text:  # as from a shell variable that is not set; it would mean the working directory
+        raise argparse.ArgumentTypeError("the name is empty")
+    return text
 
 
 def run(args: argparse.Namespace) -> int:
@@ -108,6 +131,7 @@ def _is_kafka(name: str) -> bool:
 
 def _source(args: argparse.Namespace, model: Model) -> Source:
     from .file_source import FileSource
+    from .needs import Needs
 
     uses_kafka = any(map(_is_kafka, [*args.inputs, *_destinations(args).values()]))
     if (args.kafka_config or args.kafka_output_config) and not uses_kafka:
@@ -124,7 +148,12 @@ def _source(args: argparse.Namespace, model: Model) -> Source:
         raise UsageError("--until-end and --start are for a kafka:// input")
     plain = model.metric in ("euclidean", "manhattan") and model.scale is None
     source = FileSource(
-        tuple(args.inputs), input_options(args), args.follow, plain, late_rejects=bool(args.levels)
+        tuple(args.inputs),
+        input_options(args),
+        args.follow,
+        plain,
+        late_rejects=bool(args.levels),
+        needs=Needs.of(model),
     )
     if source.has_pipe and args.follow:
         raise UsageError("--follow is for files: a pipe is read as it comes, until it closes")

@@ -26,11 +26,6 @@ def read_sites(path: str, args: argparse.Namespace) -> list[list[float]]:
     sites = [site for chunk in reader for site in _sites(chunk)]
     if layout is None or not sites:
         raise UsageError(f"{path} holds no sites")
-    if wanted and wanted.dimensions != layout.dimensions:
-        raise UsageError(
-            f"the sites in {path} have {counted(layout.dimensions, 'coordinate')}, "
-            f"but the input's points have {wanted.dimensions}"
-        )
     say(f"{counted(len(sites), 'site')}, with {layout.describe()}")
     return sites
 

@@ -115,6 +115,8 @@ def _local(name: str) -> Iterator[InputFile]:
                 status = os.stat(each)
             except FileNotFoundError:  # removed since it was listed
                 continue
+            except OSError as error:
+                raise InputError(f"Cannot read {each}: {first_line(error)}.") from None
             size = status.st_size if stat.S_ISREG(status.st_mode) else None
             yield InputFile(each, size, status.st_mtime)
 

@@ -14,6 +14,7 @@ from ...transforms.parsing.errors import AmbiguityError
 from ...transforms.parsing.inference import Sample
 from ...transforms.parsing.scale import constant_warning, scale_warning
 from ..input_options import InputOptions
+from ..needs import Needs
 from .chunk import Chunk
 from .cursor import Cursor
 from .files import InputFile, find_files, order_warning
@@ -38,6 +39,7 @@ class Reader:
             is left for now, and iterating again gives the rows that have arrived since.
         say: Takes the columns' roles and the warnings, a line at a time.
         warn_of_scale: Whether to warn of a column that decides the distances alone.
+        needs: What the features are checked against, once they are settled.
     """
 
     def __init__(
@@ -48,9 +50,11 @@ class Reader:
         follow: bool = False,
         say: Callable[[str], None] | None = None,
         warn_of_scale: bool = True,
+        needs: Needs | None = None,
     ) -> None:
         self._inputs, self._options, self._follow = inputs, options or InputOptions(), follow
         self._say = say or (lambda line: None)
+        self._needs = needs or Needs()
         self._warned: set[str] = set()
         self._is_described = False
         self._cursor = Cursor(cursor)
@@ -150,10 +154,11 @@ class Reader:
             raise
         if inference is None or (is_waiting and not inference.certain):
             return not is_waiting
-        self._cursor.settle(inference.layout)
         self._describe(inference.layout)
         for warning in inference.warnings:
             self._warn(warning)
+        self._warn(self._needs.check(inference.layout, bool(self._options.columns.features)))
+        self._cursor.settle(inference.layout)
         return True
 
     def _read_all(self) -> Iterator[Chunk]:

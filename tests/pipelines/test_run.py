@@ -160,6 +160,38 @@ def test_sites_are_matched_to_the_features_by_name(command):
     assert sorted(each["point"] for each in command("centers", "o").records) == [[0, 11], [51, 61]]
 
 
+@pytest.mark.parametrize("source", ["a.csv", "-"])
+def test_sites_of_another_size_are_refused_before_any_row(command, tiny, monkeypatch, source):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(TINY.encode())))
+    Path("sites.csv").write_text("a,b,c\n1,2,3\n")
+    result = command("run", source, "-k2", "--algorithm=local-search", "--sites=sites.csv")
+    assert "have 2 coordinates (x, y), but those of --sites have 3" in result.refusal()
+    assert "rejected" not in result.err
+
+
+@pytest.mark.parametrize("names", ["lon,lat", "pickupLongitude,pickupLatitude", "GPS_LNG,GPS_LAT"])
+def test_longitude_is_not_silently_taken_for_latitude(command, names):
+    Path("a.csv").write_text(f"{names}\n13.4,52.5\n")
+    arguments, swapped = ("run", "a.csv", "-k1", "--metric=haversine"), names.split(",")[::-1]
+    assert f"--features {','.join(swapped)}" in command(*arguments).refusal()
+    meant = command(*arguments, "--features", ",".join(swapped))
+    assert meant.records[0]["point"] == pytest.approx([52.5, 13.4])
+    assert "Warning" not in meant.err
+    assert "Warning: --metric haversine" in command(*arguments, "--features", names).err
+
+
+def test_geojson_under_haversine_is_warned_of(command):
+    Path("a.jsonl").write_text('{"geometry": {"type": "Point", "coordinates": [13.4, 52.5]}}\n')
+    assert (
+        "GeoJSON has longitude first" in command("run", "a.jsonl", "-k1", "--metric=haversine").err
+    )
+
+
+def test_an_input_that_cannot_be_reached_is_status_2(command):
+    Path("loop").symlink_to("loop")
+    assert "Cannot read loop" in command("run", "loop", "-k1").refusal()
+
+
 def test_a_delete_stops_an_algorithm_that_only_inserts(command):
     Path("a.csv").write_text("id,op,x\n1,insert,5\n1,delete,\n")
     sentence = command("run", "a.csv", "-k", 2, "--algorithm", "divide-conquer").refusal()
@@ -170,7 +202,12 @@ def test_a_delete_stops_an_algorithm_that_only_inserts(command):
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        ("", "needs the option k"),
+        ("", "needs the option k: pass -k"),
+        ("--algorithm facility", "pass --facility-cost"),
+        ("-k 2 --state=", "the name is empty"),
+        ("-k 2 --output=", "the name is empty"),
+        ("-k 2 --metric haversine --ignore y", "have 1 coordinate (x), but --metric haversine"),
+        ("-k 2 --set scale=[1]", "but the scale has 1 number"),
         ("-k 0", "k"),
         ("-k two", "invalid int value"),
         ("-k 2 --bogus", "--bogus"),
