@@ -1,0 +1,330 @@
+"""`Steady` as a scikit-learn estimator. It needs the `sklearn` extra."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Sequence
+from datetime import timedelta
+from itertools import groupby
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import ArrayLike
+
+from .algorithms.steady import Steady
+from .arrays import Floats, Ints
+from .batch import Batch, as_points
+from .errors import NoCentersError
+from .kernels.nearest import nearest
+from .options import MAX_K, whole_number
+from .results import CenterEvent, Reject
+from .screening import point_faults, screen
+from .space import OBJECTIVE_POWERS, Space
+
+try:
+    from sklearn.base import (
+        BaseEstimator,
+        ClassNamePrefixFeaturesOutMixin,
+        ClusterMixin,
+        TransformerMixin,
+    )
+    from sklearn.utils.validation import (
+        check_array,
+        check_is_fitted,
+        check_random_state,
+        validate_data,
+    )
+except ImportError as error:
+    raise ImportError("this needs scikit-learn 1.6: pip install 'steadyk[sklearn]'") from error
+
+__all__ = ["SteadyKMeans"]
+
+_ROWS_PER_CENTER = 200  # by when a model holds itself to its tolerance
+_MOST_PASSES = 100
+
+
+# ruff: noqa: N803, N806
+class SteadyKMeans(
+    ClassNamePrefixFeaturesOutMixin,  # type: ignore[misc]
+    TransformerMixin,  # type: ignore[misc]
+    ClusterMixin,  # type: ignore[misc]
+    BaseEstimator,  # type: ignore[misc]
+):
+    """k-means over inserts and deletes, with centers that change only when that pays.
+
+    A label is a row of `cluster_centers_`, and a center keeps its row for as long as it lives.
+    The exception is when the centers become fewer: the last ones then fill the gaps.
+
+    Args:
+        n_clusters: The most centers. There are fewer only while there are fewer distinct points.
+        tolerance, objective, metric, outliers, window: As `Steady` takes them.
+        random_state: An integer is `Steady`'s seed. None or a `RandomState` draws one.
+
+    Attributes:
+        cluster_centers_: One row for each center.
+        center_ids_: Each row's id, as events give it.
+        events_: The changes that the last call of `fit`, `partial_fit` or `delete` made.
+        rejects_: That call's rows that changed nothing: unknown ids, and points past the window.
+        labels_, inertia_: The labels and the cost of the last X that was fitted.
+        model_: The `Steady` model. Change it only through the estimator.
+
+    Example:
+        >>> estimator = SteadyKMeans(2).partial_fit([[0, 0], [9, 9]], ids=["a", "b"])
+        >>> estimator.predict([[8, 8]]).tolist()
+        [1]
+        >>> [(event.op, event.center) for event in estimator.delete(["a"]).events_]
+        [('close', 0)]
+    """
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        tolerance: float = 0.1,
+        objective: str = "means",
+        metric: str = "euclidean",
+        outliers: float = 0,
+        window: int | str | timedelta | None = None,
+        random_state: int | np.random.RandomState | None = 0,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.tolerance = tolerance
+        self.objective = objective
+        self.metric = metric
+        self.outliers = outliers
+        self.window = window
+        self.random_state = random_state
+
+    def fit(
+        self,
+        X: Any,
+        y: object = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        ids: ArrayLike | None = None,
+        times: ArrayLike | None = None,
+    ) -> Self:
+        """Start afresh from X. Without ids, times or a window, its order does not matter."""
+        self.__dict__.pop("model_", None)
+        model = self._new_model(None)
+        batch = self._batch(model, X, sample_weight, ids, times)
+        is_set = ids is None and times is None and self.window is None
+        return self._take(model, _passes(batch, model.k) if is_set else [batch], batch)
+
+    def partial_fit(
+        self,
+        X: Any,
+        y: object = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        ids: ArrayLike | None = None,
+        times: ArrayLike | None = None,
+    ) -> Self:
+        """Insert the rows of X, in order. A live id is replaced. A bad row changes nothing."""
+        model = self._fitted_model() if hasattr(self, "model_") else self._new_model(None)
+        batch = self._batch(model, X, sample_weight, ids, times)
+        return self._take(model, [batch], batch)
+
+    def delete(self, ids: ArrayLike, *, times: ArrayLike | None = None) -> Self:
+        """Remove the points that were fitted with these ids."""
+        check_is_fitted(self)
+        update = self._fitted_model().delete(ids, times=times)
+        self._note(update.events, update.rejects)
+        return self
+
+    def predict(self, X: Any) -> Ints:
+        """Each point's nearest row of `cluster_centers_`."""
+        return self._nearest(self._embedded(X))[0]
+
+    def transform(self, X: Any) -> Floats:
+        """Each point's distance to each center, in the metric's units."""
+        points, space = self._embedded(X), _space(self.model_)
+        centers = space.embed(as_points(self.cluster_centers_))
+        columns = [nearest(points, center[None], space.distance_rule)[1] for center in centers]
+        return space.reported(np.column_stack(columns))
+
+    def score(self, X: Any, y: object = None, sample_weight: ArrayLike | None = None) -> float:
+        """Minus the cost of X."""
+        costs = self._nearest(self._embedded(X))[1]
+        return -float(costs @ _weights(sample_weight, len(costs)))
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "model_")
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.cluster_centers_)
+
+    def _new_model(self, seed: int | None) -> Steady:
+        if isinstance(self.random_state, Integral):
+            seed = int(self.random_state)
+        elif seed is None:
+            seed = int(check_random_state(self.random_state).randint(2**31 - 1))
+        return Steady(
+            whole_number("n_clusters", self.n_clusters, 1, MAX_K),
+            tolerance=self.tolerance,
+            objective=self.objective,
+            metric=self.metric,
+            outliers=self.outliers,
+            window=self.window,
+            seed=seed,
+        )
+
+    def _fitted_model(self) -> Steady:
+        if self._new_model(self.model_.seed).options != self.model_.options:
+            raise ValueError("the parameters have changed since the first fit: call fit or clone")
+        return self.model_
+
+    def _points(self, X: Any, reset: bool) -> Floats:
+        return as_points(validate_data(self, _unnested(X), reset=reset, dtype=np.float64))
+
+    def _batch(
+        self,
+        model: Steady,
+        X: Any,
+        sample_weight: ArrayLike | None,
+        ids: ArrayLike | None,
+        times: ArrayLike | None,
+    ) -> Batch:
+        """X, checked, so that the model takes all of it or none. It may have weights of 0."""
+        points = self._points(X, reset=not model.seen)
+        weights = _weights(sample_weight, len(points))
+        if not model.seen and not weights.any():
+            raise ValueError("sample_weight is zero for every row, so there is nothing to fit")
+        batch = Batch(points, ids=ids, weights=np.where(weights == 0, 1, weights), times=times)
+        timed = isinstance(model.window, str)
+        if faults := screen(batch, _space(model), None, timed=timed, refusal=None):
+            raise ValueError(f"row {min(faults)} of X is unusable: {faults[min(faults)]}")
+        batch.weights = weights
+        return batch
+
+    def _take(self, model: Steady, batches: Sequence[Batch], given: Batch) -> Self:
+        if not model.seen:
+            self.center_ids_: Ints = np.empty(0, np.int64)
+        self.model_ = model
+        events, rejects = [], []
+        for batch in batches:
+            update = model.apply(_without_weightless(batch))
+            events += update.events
+            assert batch.weights is not None
+            rejects += [reject for reject in update.rejects if batch.weights[reject.row]]
+        self._note(events, rejects)
+        if len(self.center_ids_):
+            self.labels_, costs = self._nearest(_space(model).embed(given.points))
+            self.inertia_ = float(costs @ _weights(given.weights, len(costs)))
+        return self
+
+    def _note(self, events: list[CenterEvent], rejects: list[Reject]) -> None:
+        self.events_, self.rejects_ = events, rejects
+        self.center_ids_ = _seated(self.center_ids_, events)
+        centers = self.model_.centers
+        self.cluster_centers_: Floats = centers.points[centers.ids.searchsorted(self.center_ids_)]
+        if rejects:
+            warnings.warn(
+                f"{len(rejects):,} of the rows changed nothing (see rejects_). "
+                f"Row {rejects[0].row}: {rejects[0].reason}",
+                stacklevel=3,
+            )
+
+    def _embedded(self, X: Any) -> Floats:
+        check_is_fitted(self)
+        points, space = self._points(X, reset=False), _space(self.model_)
+        if not len(self.cluster_centers_):
+            raise NoCentersError("there are no centers: every point has been removed")
+        for row, reason in point_faults(points, space, None):
+            raise ValueError(f"row {row} of X is unusable: {reason}")
+        return space.embed(points)
+
+    def _nearest(self, embedded: Floats) -> tuple[Ints, Floats]:
+        space = _space(self.model_)
+        return nearest(embedded, space.embed(as_points(self.cluster_centers_)), space.rule)
+
+
+def _space(model: Steady) -> Space:
+    return Space(model.metric, OBJECTIVE_POWERS[model.objective])
+
+
+def _weights(sample_weight: ArrayLike | None, count: int) -> Floats:
+    if sample_weight is None or isinstance(sample_weight, int | float):
+        return np.full(count, 1.0 if sample_weight is None else float(sample_weight))
+    weights: Floats = check_array(
+        sample_weight, ensure_2d=False, dtype=np.float64, input_name="sample_weight"
+    )
+    if weights.shape != (count,):
+        raise ValueError(f"sample_weight must have shape {(count,)}, not {weights.shape}")
+    return weights
+
+
+def _without_weightless(batch: Batch) -> Batch:
+    """A row of weight 0 adds no point, but still takes away the one that had its id."""
+    assert batch.weights is not None
+    gone = batch.weights == 0
+    if not gone.any():
+        return batch
+    return Batch(
+        batch.points, ids=batch.ids, deletes=gone, weights=batch.weights, times=batch.times
+    )
+
+
+def _passes(batch: Batch, k: int) -> list[Batch]:
+    """The distinct points in an order that their values fix, and that is as good as random.
+
+    A young model is lenient with its centers, so a few points are shown many times, each time
+    with a share of their weight.
+    """
+    assert batch.weights is not None
+    points, weights = batch.points[batch.weights > 0] + 0.0, batch.weights[batch.weights > 0]
+    order = np.argsort(_hashes(points), kind="stable")
+    points, weights = points[order], weights[order]
+    firsts = np.flatnonzero(np.r_[True, (points[1:] != points[:-1]).any(axis=1)])
+    points, weights = points[firsts], np.add.reduceat(weights, firsts)
+    count = 1 if len(points) <= k else min(-(-_ROWS_PER_CENTER * k // len(points)), _MOST_PASSES)
+    return [Batch(points, weights=weights / count)] * count
+
+
+def _hashes(points: Floats) -> Any:
+    hashes = np.zeros(len(points), np.uint64)
+    for column in points.view(np.uint64).T:
+        hashes = (hashes ^ column ^ (column >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
+        hashes ^= hashes >> np.uint64(29)
+    return hashes
+
+
+def _seated(ids: Ints, events: list[CenterEvent]) -> Ints:
+    """The ids by row after these events. A center that opens takes the row of one that closes."""
+    seats: list[int] = ids.tolist()
+    for version in _versions(events):
+        opened = [event.center for event in version if event.op == "open"]
+        closed = [seats.index(event.center) for event in version if event.op == "close"]
+        for seat in sorted(closed, reverse=True):
+            if opened:
+                seats[seat] = opened.pop()
+            else:
+                seats[seat] = seats[-1]
+                seats.pop()
+        seats += opened
+    return np.array(seats, np.int64)
+
+
+def _versions(events: list[CenterEvent]) -> Iterator[list[CenterEvent]]:
+    return (list(group) for _, group in groupby(events, lambda event: event.version))
+
+
+def _unnested(X: Any) -> Any:
+    """An Arrow column of vectors, alone or as a table's only one, as a matrix."""
+    if isinstance(X, pa.RecordBatch):  # scikit-learn reads column names only from a table
+        X = pa.Table.from_batches([X])
+    column = X
+    if isinstance(X, pa.Table) and X.num_columns == 1:
+        column = X.column(0)
+    if isinstance(column, pa.ChunkedArray):
+        column = column.combine_chunks()
+    if not isinstance(column, pa.ListArray | pa.LargeListArray | pa.FixedSizeListArray):
+        return X
+    sizes = pc.list_value_length(column).unique().to_pylist()
+    if len(sizes) != 1 or sizes[0] is None:
+        raise ValueError("the vectors in X must all be there, and of one length")
+    return column.flatten().to_numpy(zero_copy_only=False).reshape(len(column), sizes[0])
