@@ -16,6 +16,9 @@ from .quiet import import_for_good
 COMMANDS = {
     "run": ("run", "cluster a stream of points, and write each change to a center"),
     "centers": ("centers", "fold a log of center events into the present centers"),
+    "assign": ("assign", "label new points with the nearest of a run's centers"),
+    "compare": ("compare", "try the algorithms on your points: cost, changes and speed"),
+    "report": ("report.command", "draw a log of center events as one web page"),
     "budget": ("budget", "estimate the --budget of fixed-labels from a past stream"),
     "generate": ("generate", "write an example stream of points"),
 }
