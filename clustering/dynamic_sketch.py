@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import AnyArray, Floats, Ints
+from .arrays import Floats, Ints
 from .kernels.clients import (
     INEXACT,
     LIVE,
@@ -21,10 +21,9 @@ from .kernels.clients import (
 from .kernels.distances import Rule, paired_costs, weighted_sum
 from .kernels.meyerson import chance_limits, open_beyond
 from .kernels.nearest import nearest
+from .padding import padded
 from .saved import Saved, State
 from .steps import LivePoints, Steps
-
-_Array = TypeVar("_Array", bound=AnyArray)
 
 
 class Until(NamedTuple):
@@ -219,18 +218,12 @@ class DynamicSketch:
         if self._counters[ROWS] + clients > len(self._owners):
             rows = self._live_rows()
             size = len(rows) + len(rows) // 2 + 2 * clients
-            self._serials = _padded(self._serials[rows], size)
-            self._owners = _padded(self._owners[rows], size)
+            self._serials = padded(self._serials[rows], size)
+            self._owners = padded(self._owners[rows], size)
             self._counters[ROWS] = len(rows)
         if self.slots == len(self._sizes):
             size = 2 * self.slots + 4
-            self._columns = _padded(self._columns.T, size).T.copy()
-            self._origins, self._sizes = _padded(self._origins, size), _padded(self._sizes, size)
-            self._masses, self._marks = _padded(self._masses, size), _padded(self._marks, size)
-            self._standing = _padded(self._standing, size)
-
-
-def _padded(array: _Array, size: int) -> _Array:
-    longer = np.zeros_like(array, shape=(size, *array.shape[1:]), order="C")
-    longer[: len(array)] = array
-    return longer
+            self._columns = padded(self._columns.T, size).T.copy()
+            self._origins, self._sizes = padded(self._origins, size), padded(self._sizes, size)
+            self._masses, self._marks = padded(self._masses, size), padded(self._marks, size)
+            self._standing = padded(self._standing, size)

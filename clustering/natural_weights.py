@@ -17,6 +17,7 @@ from .kernels.separation import (
     admit_until_due,
     find_operation,
 )
+from .padding import padded
 from .saved import Saved, State
 
 
@@ -79,7 +80,7 @@ class NaturalWeights:
 
         Gives its place, or the number of arrivals if there is none.
         """
-        fractional = np.flatnonzero(weights[start:] % 1) if self._whole else ()
+        fractional = np.flatnonzero(weights[start:] % 1) if self._whole else indices[:0]
         stop = start + int(fractional[0]) if len(fractional) else len(indices)
         due, self._size, self._mass_before = admit_until_due(
             self._field(), indices[:stop], weights, start, np.array(pivots, np.int64), threshold
@@ -132,9 +133,7 @@ class NaturalWeights:
 
     def _grow(self, capacity: int) -> None:
         def widened(array: Floats) -> Floats:
-            fresh = np.zeros((*array.shape[:-1], capacity))
-            fresh[..., : self._size] = array[..., : self._size]
-            return fresh
+            return padded(array[:, : self._size].T, capacity).T.copy()
 
-        self._columns, self._masses = widened(self._columns), widened(self._masses)
-        self._ledger, self._scratch = widened(self._ledger), np.empty((2, capacity))
+        self._columns, self._ledger = widened(self._columns), widened(self._ledger)
+        self._masses, self._scratch = padded(self.masses, capacity), np.empty((2, capacity))

@@ -6,6 +6,7 @@ from .arrays import Floats, Ints
 from .kernels.distances import MANHATTAN, STRAIGHT, Rule
 from .kernels.meyerson import add_until_doubled, reassign
 from .kernels.nearest import nearest
+from .padding import padded
 from .saved import Saved, State
 from .screening import MAX_WEIGHT, MIN_WEIGHT
 
@@ -39,10 +40,10 @@ class Prefix:
         start, self._size = self._size, self._size + len(points)
         if self._size > len(self._weights):
             capacity = self._size + start // 2
-            self._points, self._weights, self._gaps, self._owners = (
-                np.resize(column[:start], (capacity, *column.shape[1:]))
-                for column in (self._points, self._weights, self._gaps, self._owners)
-            )
+            self._points = padded(self._points[:start], capacity)
+            self._weights = padded(self._weights[:start], capacity)
+            self._gaps = padded(self._gaps[:start], capacity)
+            self._owners = padded(self._owners[:start], capacity)
         self._points[start : self._size], self._weights[start : self._size] = points, weights
 
     def assign_all(self, sites: Ints, stop: int) -> None:

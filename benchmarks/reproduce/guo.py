@@ -45,13 +45,13 @@ class Trace:
 def run(data: Path, plots: Path) -> str:
     found = {name: real(data, file, rows=ROWS, **how) for name, (file, how) in DATA_SETS.items()}
     sets = {name: points for name, points in found.items() if points is not None}
-    parts = ["# Guo, Kulkarni, Li and Xian\n"]
+    parts = ["## Guo, Kulkarni, Li and Xian\n"]
     if "Skin" in sets:
         parts.append(_headline(sets["Skin"]))
     for setting, outliers in SETTINGS.items() if sets else ():
         traces = {(name, k): _trace(sets[name], k, outliers) for name in sets for k in KS}
         _plot(traces, list(sets), plots / f"guo-{setting}-z.png")
-        parts.append(f"## With {setting} z\n\n{_summary(traces)}")
+        parts.append(f"### With {setting} z\n\n{_summary(traces)}")
     return "\n".join([*parts, missing(DATA_SETS[name][0] for name in found if name not in sets)])
 
 
@@ -126,13 +126,18 @@ def _headline(skin: Points) -> str:
     LocalSearch(10, outliers=Z).insert(skin[:1_000])  # so that compiling is not timed
     rows: list[list[object]] = [["The authors' code", f"{AUTHORS_COST:,}", "", 80, "", 94, 100]]
     for pick in ("best", "random"):
-        model, start = LocalSearch(10, outliers=Z, pick=pick), time.process_time()
-        changes = sum(event.op != "close" for event in model.insert(skin).events)
-        seconds, labels = time.process_time() - start, model.assign(skin)
-        cost = _without_farthest(labels.distances, Z)
-        figures = [model.swaps, changes, labels.outliers.sum(), f"{seconds:.2f}"]
-        rows.append([f"pick={pick}", f"{cost:,.0f}", f"{cost / AUTHORS_COST - 1:+.1%}", *figures])
+        runs = [_measure(LocalSearch(10, outliers=Z, pick=pick, seed=s), skin) for s in range(10)]
+        cost, *counts, seconds = np.mean(runs, axis=0)
+        figures = [f"{cost / AUTHORS_COST - 1:+.1%}", *(f"{n:.0f}" for n in counts)]
+        rows.append([f"pick={pick}", f"{cost:,.0f}", *figures, f"{seconds:.2f}"])
     header = ["", "Cost", "Difference", "Swaps", "Changes", "Outliers", "Seconds"]
-    return (
-        f"## Skin, k = 10, z = {Z}\n\nThe authors' figures are not rerun.\n\n{table(header, rows)}"
-    )
+    note = "Ours are means over ten seeds. The authors' code is not rerun."
+    return f"### Skin, k = 10, z = {Z}\n\n{note}\n\n{table(header, rows)}"
+
+
+def _measure(model: LocalSearch, points: Points) -> list[float]:
+    start = time.process_time()
+    changes = sum(event.op != "close" for event in model.insert(points).events)
+    seconds, labels = time.process_time() - start, model.assign(points)
+    cost = _without_farthest(labels.distances, Z)
+    return [cost, model.swaps, changes, labels.outliers.sum(), seconds]

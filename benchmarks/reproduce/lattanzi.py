@@ -18,7 +18,6 @@ DATA_SETS = {"skin": "Skin", "shuttle": "Shuttle", "covertype_first20k": "Covert
 KS = (10, 50, 100)
 CHECKS_PER_DECADE = 4
 REFERENCE_RUNS = 10
-REFERENCE_SAMPLE = 10_000  # the reference is fitted on at most this many rows, and scored on all
 MEANS = Space("euclidean", 2)
 
 Array = NDArray[np.float64]
@@ -33,9 +32,9 @@ class Trace(NamedTuple):
 
 def reference_cost(points: Array, k: int) -> float:
     """The best of ten runs of k-means++ seeding and Lloyd steps."""
-    sample = np.random.default_rng(0).permutation(points)[:REFERENCE_SAMPLE]
-    centers = solve(sample, np.ones(len(sample)), k, MEANS, 0, restarts=REFERENCE_RUNS, steps=10)
-    return total_cost(points, np.ones(len(points)), centers, MEANS)
+    weights = np.ones(len(points))
+    centers = solve(points, weights, k, MEANS, 0, restarts=REFERENCE_RUNS, steps=10)
+    return total_cost(points, weights, centers, MEANS)
 
 
 def trace(points: Array, k: int) -> Trace:
@@ -69,11 +68,12 @@ def draw(axes: Any, name: str, k: int, found: Trace) -> None:
     for panel, measure, values in zip(axes, measures, found[1:], strict=True):
         panel.semilogx(found.rows, values, marker=".", label=f"k = {k}")
         panel.set(title=name, xlabel="points", ylabel=measure)
-        panel.legend()
+    axes[0].legend()
 
 
 def run(data: Path, plots: Path) -> str:
-    loaded = {file: real(data, file) for file in DATA_SETS}
+    # The paper's Skin has four dimensions, so it counts the class.
+    loaded = {f: real(data, f, keep=["class"] if f == "skin" else []) for f in DATA_SETS}
     found = {DATA_SETS[file]: points for file, points in loaded.items() if points is not None}
     report = "## Lattanzi and Vassilvitskii\n\n" + missing(f for f in loaded if loaded[f] is None)
     if not found:

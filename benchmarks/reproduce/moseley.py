@@ -30,7 +30,7 @@ DATA_SETS = {
 
 
 def run(data: Path, plots: Path) -> str:
-    return "\n".join(["# Moseley, Newman and Pruhs\n", _figure_one(plots), _real_data(data)])
+    return "\n".join(["## Moseley, Newman and Pruhs\n", _figure_one(plots), _real_data(data)])
 
 
 def figure_one(alpha: int) -> Points:
@@ -92,21 +92,22 @@ def _labelled(model: FixedLabels, points: Points) -> Labels:
 
 def _figure_one(plots: Path) -> str:
     alphas = [10, 30, 100, 300, 1_000, 3_000, 10_000]
-    costs: dict[str, list[float]] = {"greedy": [], "fixed-labels, proved": [], "practical": []}
-    for points in map(figure_one, alphas):
-        proved, practical = (FixedLabels(2, budget=2, separation=s) for s in ("proved", 4))
-        found = greedy_labels(points, 2), _labelled(proved, points), _labelled(practical, points)
-        for row, labels in zip(costs.values(), found, strict=True):
-            row.append(medoid_cost(points, labels))
+    streams = [figure_one(alpha) for alpha in alphas]
+    costs = {"greedy": [medoid_cost(points, greedy_labels(points, 2)) for points in streams]}
+    for separation in ("proved", 50, 4):
+        costs[f"separation={separation}"] = [
+            medoid_cost(points, _labelled(FixedLabels(2, budget=2, separation=separation), points))
+            for points in streams
+        ]
     figure, axes = panels(1, 1)
     for name, row in costs.items():
-        axes[0, 0].loglog(alphas, row, marker="o", label=name)
+        axes[0, 0].loglog(alphas, row, "--" if name == "separation=4" else "o-", label=name)
     axes[0, 0].set(title="Figure 1's instance (optimum 2)", xlabel="alpha", ylabel="cost")
     axes[0, 0].legend()
     figure.savefig(plots / "moseley-figure-1.png")
     rows = [[name, *(f"{cost:,.0f}" for cost in row)] for name, row in costs.items()]
     header = ["Cost at alpha =", *(f"{alpha:,}" for alpha in alphas)]
-    return f"## Figure 1's instance, k = 2 and B = 2\n\n{table(header, rows)}"
+    return f"### Figure 1's instance, k = 2 and B = 2\n\n{table(header, rows)}"
 
 
 def _real_data(data: Path) -> str:
@@ -130,6 +131,6 @@ def _real_data(data: Path) -> str:
             rows.append([name, order, *cells])
     header = ["Data", "Order", "Proved", "Default", "Separation 10", "Half budget", "Twice budget"]
     return (
-        f"## Real data, k = {K}\n\nCost over that of offline local search, and (labels used).\n\n"
+        f"### Real data, k = {K}\n\nCost over that of offline local search, and (labels used).\n\n"
         f"{table(header, rows)}\n{missing(absent)}"
     )

@@ -20,7 +20,7 @@ from ..steps import LivePoints, Steps
 
 _ALPHA = 8  # the expected ratio of Meyerson's algorithm, on points in a random order
 _PERIODS = {"lazy": 0.5, "experiments": 4.0, "proved": 1 / (4 * _ALPHA)}
-_RUNS = {"lazy": 3, "experiments": 5}
+_RUNS = {"lazy": 1, "experiments": 5}
 _DRIFT = 1.1  # the lazy rule rebuilds once the cost has risen or fallen by this factor
 
 
@@ -40,10 +40,10 @@ class Facility(Model):
             when the cost drifts or the points turn over, and then keeps the centers that still pay.
         period: Updates between rebuilds, as a multiple of cost / `facility_cost` (by default 1/32
             if proved, 4 in the experiments) or, if lazy, of the live points (0.5).
-        runs: Meyerson runs at a rebuild: by default log 2n if proved, 5 in the experiments, and 3
+        runs: Meyerson runs at a rebuild: by default log 2n if proved, 5 in the experiments, and 1
             if lazy.
-        tolerance: A rebuild keeps the old centers if they cost no more than the best run, plus this
-            share of its distances.
+        tolerance: A rebuild keeps the old centers if they cost no more than the best new
+            solution, plus this share of its distances.
         seed: Fixes the random draws.
 
     Example:
@@ -150,17 +150,15 @@ class Facility(Model):
             for number in range(count)
         )
         best = live.points[min(runs, key=lambda run: run.cost + price * len(run.opened)).opened]
-        fresh, kept = (DynamicSketch.around(places, live, price, rule) for places in (best, old))
-        affordable = fresh.cost + self.tolerance * fresh.moving_cost
-        if kept.cost <= affordable:
-            return kept
-        if self.rule == "lazy":
+        choices = [old, best]
+        if self.rule == "lazy" and len(live.weights):
             both = np.concatenate((old, best))
             useful = worth_their_price(live.points, live.weights, both, len(old), price, rule)
-            blend = DynamicSketch.around(both[useful], live, price, rule)
-            if blend.cost <= affordable:
-                return blend
-        return fresh
+            choices.insert(1, both[useful])
+        sketches = [DynamicSketch.around(places, live, price, rule) for places in choices]
+        cheapest = min(sketches[1:], key=lambda sketch: sketch.cost)
+        affordable = cheapest.cost + self.tolerance * cheapest.moving_cost
+        return next(sketch for sketch in sketches if sketch.cost <= affordable)
 
     def _save(self) -> State:
         return {

@@ -39,7 +39,7 @@ class FixedLabels(Model):
         budget: What the best k-median clustering of the whole stream will cost, or a little more.
             See `estimate_budget`.
         separation: "proved", or a number above 2. A larger one saves labels for later in the
-            stream: try 10 if groups turn up one after another.
+            stream, and may leave some unused.
 
     Example:
         >>> model = FixedLabels(2, budget=100)
@@ -63,7 +63,7 @@ class FixedLabels(Model):
 
     @property
     def over_budget(self) -> bool:
-        """Whether the points have called for more than k labels, so the budget was too small."""
+        """Whether the proved constants have called for over k labels: the budget was too small."""
         return self._over_budget
 
     def _check_options(self) -> None:
@@ -147,7 +147,8 @@ class FixedLabels(Model):
         return indices
 
     def _report_overrun(self) -> None:
-        if not self._over_budget:
+        """Only the proved constants show that the budget is below the optimum."""
+        if self.separation == PROVED and not self._over_budget:
             self._over_budget = True
             warnings.warn(
                 f"the budget {self.budget:g} is too small: the points call for more than "

@@ -210,7 +210,7 @@ class LocalSearch(Model):
             self._searched_cost = weighted_sum(self._held.weights, np.minimum(costs, self._penalty))
             self._totals[COST] = self._searched_cost
             self._totals[OUTLIERS] = weighted_sum(
-                self._held.weights, 1.0 * (costs >= self._penalty)
+                self._held.weights, (costs >= self._penalty).astype(np.float64)
             )
             paying = costs[(costs > 0) & (costs < self._penalty)]
             if self._totals[OUTLIERS] > self._outlier_bound(self.gamma):

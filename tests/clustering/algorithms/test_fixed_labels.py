@@ -13,8 +13,6 @@ from steadyk.clustering import Batch, FixedLabels, OptionError, estimate_budget,
 from steadyk.clustering.algorithms import fixed_labels
 from tests.clustering.streams import blobs, distances, feed, partition
 
-quietly = pytest.mark.filterwarnings("ignore:the budget")
-
 
 class Twin:
     """The paper's definitions, on integer points under Manhattan distance, so without rounding."""
@@ -71,7 +69,6 @@ def assert_acts_exactly_when_an_operation_applies(model, points, masses):
         assert len(model.centers) == model.k or not twin.has_operation(model.centers.points)
 
 
-@quietly
 @settings(max_examples=100)
 @given(
     st.lists(
@@ -88,7 +85,6 @@ def test_a_phase_ends_exactly_when_an_operation_applies(rows, unit, separation):
     assert_acts_exactly_when_an_operation_applies(model, rows[:, :2], rows[:, 2])
 
 
-@quietly
 @pytest.mark.parametrize("seed", range(6))
 def test_the_lazy_bounds_miss_no_operation_in_a_longer_stream(seed):
     random = np.random.default_rng(seed)
@@ -164,7 +160,6 @@ CASES = {
 }
 
 
-@quietly
 @pytest.mark.parametrize("case", CASES)
 def test_a_stream_reaches_each_case_of_add_and_exchange(case, monkeypatch):
     def recorded(*arguments, **named):
@@ -181,17 +176,16 @@ def test_a_stream_reaches_each_case_of_add_and_exchange(case, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("options", "points", "masses"),
+    "points",
     [
-        (proved(2), [[0], [1e6], [2e6], [3e6]], None),
-        (proved(2), [[0], [50], [-50]], None),  # Exchange's case 5, with room for one label
-        ({"k": 3, "budget": 48, "separation": 100}, *ADD_4),
+        [[0], [1e6], [2e6], [3e6]],
+        [[0], [50], [-50]],  # Exchange's case 5, with room for one label
     ],
 )
-def test_a_budget_that_is_too_small_is_reported_once_and_k_holds(options, points, masses):
-    model = FixedLabels(**options)
+def test_a_budget_that_is_too_small_is_reported_once_and_k_holds(points):
+    model = FixedLabels(**proved(2))
     with pytest.warns(RuntimeWarning, match=r"budget \d+ is too small") as caught:
-        model.insert(points, weights=masses)
+        model.insert(points)
     assert len(caught) == 1
     model = load_model(model.to_bytes())
     with warnings.catch_warnings(action="error"):
@@ -200,7 +194,14 @@ def test_a_budget_that_is_too_small_is_reported_once_and_k_holds(options, points
     assert len(model.centers) == model.k
 
 
-@pytest.mark.parametrize("separation", ["proved", 4])
+def test_a_practical_move_with_room_for_one_label_keeps_k_and_blames_no_budget():
+    model, (points, masses) = FixedLabels(3, budget=48, separation=100), ADD_4
+    with warnings.catch_warnings(action="error"):
+        model.insert(points, weights=masses)
+    assert (len(model.centers), model.over_budget) == (3, False)
+
+
+@pytest.mark.parametrize("separation", ["proved", 50])
 def test_figure_one_defeats_greedy_and_not_fixed_labels(separation):
     costs = []
     for alpha in (300, 3_000):
@@ -208,9 +209,8 @@ def test_figure_one_defeats_greedy_and_not_fixed_labels(separation):
         assert medoid_cost(points, greedy_labels(points, 2)) == alpha
         model = FixedLabels(2, budget=2, separation=separation)
         costs.append(medoid_cost(points, model.insert(points, labels=True).labels.centers))
-    if separation == "proved":
-        assert model.centers.points.tolist() == [[1], [0]]
-        assert costs[0] == costs[1] < 150
+    assert model.centers.points.tolist() == [[1], [0]]
+    assert costs[0] == costs[1] < 150
 
 
 def test_the_proved_constants_find_widely_separated_groups_and_give_others_one_label():
@@ -221,7 +221,6 @@ def test_the_proved_constants_find_widely_separated_groups_and_give_others_one_l
         assert partition(model.insert(spread, labels=True).labels.centers) == partition(groups)
 
 
-@quietly
 @pytest.mark.parametrize("seed", range(3))
 def test_the_practical_setting_gives_good_labels_and_never_revises_one(seed):
     random = np.random.default_rng(seed)
