@@ -41,8 +41,8 @@ def far_first_point(random, points, centers):
 
 
 def one_far_center(random, points, centers):
-    """At about 1e20 times as far, the other centers' squares are denormal in single precision."""
-    centers[-1] *= 10 ** random.uniform(15, 25)
+    """At about 1e21 times as far, the other centers' squares are denormal in single precision."""
+    centers[-1] *= 10 ** random.uniform(20.5, 22.5)
     return points, centers
 
 
