@@ -21,12 +21,21 @@ _EMBEDDED = ("fnapi", "direct", "switchingdirect")
 _FLINK_FLAGS = (
     "checkpointing_interval",
     "externalized_checkpoints_enabled",
+    "finish_bundle_before_checkpointing",
     "max_bundle_size",
-    "max_bundle_time_millis",
+    "max_bundle_time_mills",
     "retain_externalized_checkpoints_on_cancellation",
     "savepoint_path",
     "shutdown_sources_after_idle_ms",
     "state_backend",
+)
+# They go first, so that the user's own win.
+_FLINK_DEFAULTS = (
+    # Otherwise what a step holds when a checkpoint comes waits for its next input, which may never
+    # arrive: a job could stand still from its start, or keep back its latest centers.
+    "--finish_bundle_before_checkpointing",
+    # Each step passes on its output, and a reader gets its next turn, only as a bundle ends.
+    "--max_bundle_time_mills=100",
 )
 
 
@@ -49,7 +58,7 @@ def pipeline_options(flags: Sequence[str]) -> PipelineOptions:
             create_runner(known["runner"])
         except (ValueError, ImportError) as error:
             raise UsageError(f"cannot use --runner={known['runner']}: {error}") from None
-    return options
+    return PipelineOptions([*_FLINK_DEFAULTS, *flags]) if _is_flink(options) else options
 
 
 def is_embedded(options: PipelineOptions) -> bool:
@@ -115,8 +124,16 @@ def _is_flink(options: PipelineOptions) -> bool:
 def _mind_flink_flags(options: PipelineOptions, bounded: bool) -> None:
     with silence():
         given = options.get_all_options(retain_unknown_options=True)
-    if not bounded and "checkpointing_interval" not in given:
+    saves, shuts = "checkpointing_interval" in given, "shutdown_sources_after_idle_ms" in given
+    if not bounded and not saves:
         say("without -- --checkpointing_interval=MILLISECONDS, a failure on Flink loses the models")
+    elif not bounded and shuts:
+        raise UsageError(
+            "--shutdown_sources_after_idle_ms is for a finite input: with a live one, "
+            "Flink would never complete a checkpoint"
+        )
+    elif bounded and given["streaming"] and saves and not shuts:
+        say("this Flink job never ends without --shutdown_sources_after_idle_ms=1000")
     logging.getLogger(beam_options.__name__).addFilter(_is_no_false_alarm)
 
 

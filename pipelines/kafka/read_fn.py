@@ -44,10 +44,17 @@ class ReadTopic(beam.PTransform):  # type: ignore[misc]
     def expand(self, pipeline: Any) -> Any:
         kind = _ReadForeverFn if self._lanes[0].ends is None else _ReadToEndFn
         step = beam.ParDo(kind(self._topic, self._columns)).with_outputs("rejects", main="batches")
-        starts = beam.Create([_CODER.encode(lane) for lane in self._lanes])
-        outputs = pipeline | "Lanes" >> starts | "Read" >> step
+        # Flink fits a savepoint to the steps by name. Those of `Create` change with the number of
+        # its elements, and with Beam's release.
+        starts = beam.FlatMap(_each, [_CODER.encode(lane) for lane in self._lanes])
+        lanes = pipeline | beam.Impulse() | "Lanes" >> starts | "Spread" >> beam.Reshuffle()
+        outputs = lanes | "Read" >> step
         outputs.batches.element_type, outputs.rejects.element_type = PointBatch, RejectedRow
         return {"batches": outputs.batches, "rejects": outputs.rejects}
+
+
+def _each(_: bytes, starts: list[bytes]) -> Iterator[bytes]:
+    yield from starts
 
 
 class PositionCoder(beam.coders.Coder):  # type: ignore[misc]

@@ -49,13 +49,13 @@ def main(libraries, *arguments):
 
 
 def describe(job):
-    from apache_beam.portability.api.beam_runner_api_pb2 import DockerPayload
+    from apache_beam.portability.api import beam_runner_api_pb2
 
-    parts = job.proto_pipeline.components
+    parts, docker = job.proto_pipeline.components, beam_runner_api_pb2.DockerPayload
     payloads = [environment.payload for environment in parts.environments.values()]
     return {
         "type": job.proto.type_.name,
-        "images": sorted({DockerPayload.FromString(each).container_image for each in payloads}),
+        "images": sorted({docker.FromString(each).container_image for each in payloads}),
         "steps": [step.unique_name for step in parts.transforms.values()],
         "requirements": list(job.proto_pipeline.requirements),
     }

@@ -13,7 +13,7 @@ from steadyk.pipelines.endpoints import RunError
 from steadyk.pipelines.kafka.partitions import PartitionReader
 from steadyk.pipelines.kafka.topic import Topic
 from tests.integration.services.kafka import EAGER_COMPACTION, PASSWORD, USER
-from tests.integration.services.process import PATIENCE, wait_until
+from tests.integration.services.process import HOST, PATIENCE, free_port, wait_until
 from tests.pipelines.kafka.streams import (
     MODEL,
     as_table,
@@ -65,6 +65,21 @@ def test_a_live_job_outlasts_an_empty_topic_new_partitions_and_a_broker_restart(
     job.send(signal.SIGTERM)
     assert job.wait() == 0, job.tail()
     assert "3,000 rows accepted" in job.output()
+
+
+def test_tombstones_delete_and_poison_goes_to_the_rejects(kafka, to_end, tmp_path):
+    topic, rows, producer = kafka.create_topic(2), couriers(900), kafka.producer()
+    poison = {0: b"{", 400: b"\xff", 401: b'{"city": "oslo", "id": 1, "x": "far", "y": 0}'}
+    for number, row in enumerate(rows):
+        if number in poison:
+            producer.produce(topic, poison[number], partition=0)
+        key = json.dumps({"city": row["city"], "id": row["id"]})
+        value = None if row["op"] == "delete" else json.dumps(row)
+        producer.produce(topic, value, key, partition=by_city(2)(row))
+    assert producer.flush(PATIENCE) == 0
+    assert to_end(topic, "--rejects", tmp_path / "rejects.jsonl") == right_events(rows)
+    texts = [reject["text"] for reject in read_lines(tmp_path / "rejects.jsonl")]
+    assert texts == [value.decode(errors="backslashreplace") for value in poison.values()]
 
 
 def test_a_start_time_skips_earlier_messages(kafka, to_end):
@@ -190,6 +205,12 @@ def test_a_missing_topic_is_an_error_on_either_side(kafka, capfd):
     for source, output in ((absent, topic), (topic, absent)):
         assert main(["run", source, "-k", "2", "--output", output]) == 2
         assert "has no topic named absent" in capfd.readouterr().err
+
+
+def test_an_unreachable_broker_is_an_error(to_end, capfd):
+    address = f"{HOST}:{free_port()}"
+    to_end("points", address=address, status=2)
+    assert f"Cannot connect to Kafka at {address}" in capfd.readouterr().err
 
 
 def test_a_named_group_shows_the_jobs_progress(kafka, steadyk, tmp_path):

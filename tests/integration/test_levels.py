@@ -27,7 +27,7 @@ def row(x, y, time, weight=1):
 @pytest.mark.parametrize("runner", ["prism", "flink"])
 def test_live_levels_count_every_row_once(runner, request, kafka, steadyk):
     beam = request.getfixturevalue(runner)
-    beam = beam if runner == "prism" else beam.options(streaming=True)
+    beam = beam if runner == "prism" else beam.options("live")
     source, centers, rejects = (kafka.create_topic(count) for count in (2, 1, 1))
     points, times = drifting_points()
     rows = [row(x, y, t) for (x, y), t in zip(points.tolist(), times.tolist(), strict=True)]

@@ -7,6 +7,7 @@ its history cannot be repeated: the compacted output must still come to equal it
 
 import json
 import random
+import signal
 import threading
 import time
 from contextlib import contextmanager
@@ -112,7 +113,7 @@ def test_twenty_kills_of_the_embedded_runner_lose_nothing(kafka, steadyk, tmp_pa
 def test_flink_survives_a_killed_worker_and_a_broker_restart(kafka, flink, steadyk):
     source, output = kafka.create_topic(PARTITIONS), kafka.create_topic(1, KEEP_ALL)
     with feeding(kafka, source) as sent:
-        outputs = ["--output", kafka.url(output), "--", *flink.options(streaming=True)]
+        outputs = ["--output", kafka.url(output), "--", *flink.options("live")]
         job = steadyk("run", kafka.url(source), *KEYED, *outputs)
         running = flink.running_job(watching=[job])
         wait_for_output(kafka, output, job)
@@ -143,3 +144,25 @@ def test_flink_survives_a_killed_worker_and_a_broker_restart(kafka, flink, stead
 
     wait_until(has_settled, "the last centers", watching=[job], interval=1)
     assert by_key(without_repeats(of_cities(kafka.values(output)))) == right
+
+
+def test_a_new_flink_job_goes_on_from_a_savepoint_with_more_workers(kafka, flink, steadyk):
+    source, output = kafka.create_topic(PARTITIONS), kafka.create_topic(1, KEEP_ALL)
+    command = ["run", kafka.url(source), *KEYED, "--output", kafka.url(output), "--"]
+    rows = couriers(3000)
+
+    def wait_for(count, job):
+        right = right_events(rows[:count])
+        wait_until(lambda: by_key(kafka.values(output)) == right, "the events", watching=[job])
+
+    kafka.produce(source, rows[:2000], partition=by_city(PARTITIONS))
+    old = steadyk(*command, *flink.options("live", parallelism=1))
+    wait_for(2000, old)
+    running = flink.running_job(watching=[old])
+    path = flink.savepoint(running)
+    old.send(signal.SIGTERM)
+    assert old.wait() == 0, old.tail()
+    wait_until(lambda: flink.get(f"jobs/{running}")["state"] == "CANCELED", "the old job to end")
+    kafka.produce(source, rows[2000:], partition=by_city(PARTITIONS))
+    # Starting over would write the first events twice.
+    wait_for(3000, steadyk(*command, *flink.options("live"), f"--savepoint_path={path}"))

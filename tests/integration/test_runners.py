@@ -40,7 +40,7 @@ def beam_options(request):
         return []
     if request.param == "prism":
         return request.getfixturevalue("prism")
-    return request.getfixturevalue("flink").options(streaming=request.param == "flink-streaming")
+    return request.getfixturevalue("flink").options(request.param.removeprefix("flink-"))
 
 
 @pytest.mark.parametrize("beam_options", RUNNERS, indirect=True)
@@ -90,8 +90,8 @@ def test_through_beams_own_reader_on_flink(kafka, flink, kafka_expansion, spawn,
         producer.produce(source, value, key, partition=by_city(3)(row))
     producer.flush()
     script = Path(__file__).with_name("read_from_kafka.py")
-    arguments = [kafka.address, source, output, kafka_expansion, *flink.options(streaming=True)]
-    job = spawn(sys.executable, script, *arguments)
+    arguments = [kafka.address, source, output, kafka_expansion, *flink.options("live")]
+    job = spawn(sys.executable, script, *arguments, "--finish_bundle_before_checkpointing")
     right = right_events(rows)
     count = sum(map(len, right.values()))
     wait_until(lambda: sum(kafka.ends(output)) >= count, "the events", watching=[job], interval=1)

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from steadyk.pipelines import runners
+from steadyk.pipelines.endpoints import UsageError
 
 LIVE, FINITE = (SimpleNamespace(source=SimpleNamespace(bounded=each)) for each in (False, True))
 
@@ -47,3 +48,22 @@ def test_only_a_mistyped_flink_flag_is_called_unparseable(caplog):
     options.get_all_options(display_warnings=True)
     said = [line for line in caplog.messages if line.startswith("Unparseable")]
     assert [line.split()[2].rstrip(".") for line in said] == ["--checkpoints=1"]
+
+
+def test_sources_may_shut_down_only_in_a_finite_job_which_needs_them_to(capfd):
+    flags = ["--runner=FlinkRunner", "--streaming", "--checkpointing_interval=9000"]
+    shutting = runners.pipeline_options([*flags, "--shutdown_sources_after_idle_ms=1"])
+    with pytest.raises(UsageError, match="never complete a checkpoint"):
+        runners.prepare(shutting, LIVE, prints=False)
+    runners.prepare(shutting, FINITE, prints=False)
+    assert capfd.readouterr().err == ""
+    runners.prepare(runners.pipeline_options(flags), FINITE, prints=False)
+    assert "never ends" in capfd.readouterr().err
+
+
+@pytest.mark.parametrize(("own", "millis"), [([], "100"), (["--max_bundle_time_mills=7"], "7")])
+def test_flink_gets_short_bundles_that_end_before_a_checkpoint(own, millis):
+    options = runners.pipeline_options(["--runner=FlinkRunner", *own])
+    given = options.get_all_options(retain_unknown_options=True)
+    assert given["finish_bundle_before_checkpointing"] is True
+    assert given["max_bundle_time_mills"] == millis

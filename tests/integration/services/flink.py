@@ -1,6 +1,7 @@
 """A Flink session cluster with Beam's job server, and Beam's Kafka expansion service."""
 
 from contextlib import contextmanager
+from pathlib import Path
 
 import requests
 
@@ -58,7 +59,7 @@ class Flink:
             heap="2g",
         )
         self.job_server = self._jvm(
-            "org.apache.beam.runners.flink.FlinkJobServerDriver",
+            str(Path(__file__).with_name("JobServer.java")),
             f"--flink-master={HOST}:{self._rest_port}",
             f"--flink-conf-dir={folder}",
             f"--artifacts-dir={folder}/artifacts",
@@ -90,21 +91,21 @@ class Flink:
         for process in self.processes:
             process.kill()
 
-    def options(self, *, streaming, parallelism=2):
-        """The Beam options of a job here. A streaming job checkpoints every second."""
-        options = [
+    def options(self, mode, parallelism=2):
+        """The Beam options of a job here: "batch", "streaming" (over a finite input) or "live"."""
+        checkpointed = ["--streaming", "--checkpointing_interval=1000"]
+        own = {
+            "batch": [],
+            "streaming": [*checkpointed, "--shutdown_sources_after_idle_ms=1000"],
+            "live": checkpointed,
+        }
+        return [
             "--runner=PortableRunner",
             f"--job_endpoint={HOST}:{self._job_port}",
             "--environment_type=LOOPBACK",
             f"--parallelism={parallelism}",
+            *own[mode],
         ]
-        if streaming:
-            options += [
-                "--streaming",
-                "--checkpointing_interval=1000",
-                "--shutdown_sources_after_idle_ms=1000",
-            ]
-        return options
 
     def get(self, path):
         """The JSON at a path of Flink's REST API."""
@@ -137,6 +138,15 @@ class Flink:
 
         wait_until(passed, "a checkpoint", watching=self.processes)
 
+    def savepoint(self, job):
+        """The path of a new savepoint."""
+        body = {"target-directory": f"file://{self.folder}/savepoints"}
+        request = self._request("POST", f"jobs/{job}/savepoints", json=body).json()["request-id"]
+        path = f"jobs/{job}/savepoints/{request}"
+        done = wait_until(lambda: self.get(path).get("operation"), "a savepoint")
+        assert "location" in done, done
+        return done["location"]
+
     def restart_task_manager(self):
         """`kill -9`, and a new one."""
         old = self._task_managers()
@@ -158,15 +168,17 @@ class Flink:
     def _task_managers(self):
         return {each["id"] for each in self.get("taskmanagers").get("taskmanagers", [])}
 
-    def _request(self, method, path):
+    def _request(self, method, path, **options):
         with requests.Session() as session:
             session.trust_env = False  # no proxy for loopback
-            return session.request(method, f"http://{HOST}:{self._rest_port}/{path}", timeout=120)
+            url = f"http://{HOST}:{self._rest_port}/{path}"
+            return session.request(method, url, timeout=120, **options)
 
     def _jvm(self, main, *arguments, heap="1g", flags=()):
         flags = (*flags, f"-Djava.io.tmpdir={self.folder}/tmp")
         command = java(jars("flink"), main, *arguments, heap=heap, flags=flags)
-        return Process(command, self.folder / f"{main.rpartition('.')[2]}.log")
+        name = Path(main.removesuffix(".java")).name.rpartition(".")[2]
+        return Process(command, self.folder / f"{name}.log")
 
 
 @contextmanager
