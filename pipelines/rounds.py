@@ -143,13 +143,19 @@ def _labels_in_order(outcomes: list[Outcome]) -> pa.Table:
     return table.take(np.argsort(positions, kind="stable"))
 
 
+def _spelt(setting: Json) -> str:
+    if isinstance(setting, bool):
+        return "on" if setting else "off"
+    if isinstance(setting, list):
+        setting = ",".join(map(str, setting)) or None
+    return "unset" if setting is None else f"{setting!s:.200}"
+
+
 def _check_settings(saved: dict[str, Json], given: dict[str, Json], folder: StateFolder) -> None:
     # A setting that only `given` has is one that a later release added.
     for name, value in saved.items():
         if given.get(name) != value:
-            was, now = (
-                "unset" if each is None else f"{each!s:.80}" for each in (value, given.get(name))
-            )
+            was, now = _spelt(value), _spelt(given.get(name))
             raise UsageError(
                 f"the state in {folder.path} was saved with {name} {was}, and now it is {now}: "
                 "go back to that, or use another folder"

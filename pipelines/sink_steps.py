@@ -17,8 +17,8 @@ import pyarrow as pa
 from apache_beam.io.filesystems import FileSystems
 
 from .endpoints import Kind
+from .parquet_output import deserialize, serialize, write_parquet
 from .records import json_text
-from .writers import deserialize, serialize, write_parquet
 
 _PARTS = 8  # of a finite job's folder
 _PART_BYTES = 2**26  # of a live job's folder, at most

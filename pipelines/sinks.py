@@ -10,7 +10,8 @@ from apache_beam.io.filesystems import FileSystems
 
 from . import sink_steps
 from .endpoints import Kind, Resume, Sink, UsageError, Writer
-from .writers import JsonLinesWriter, ParquetWriter, StreamWriter, explained, replacing
+from .parquet_output import ParquetWriter
+from .writers import JsonLinesWriter, StreamWriter, explained, replacing
 
 _JSON_SUFFIXES = (".jsonl", ".ndjson")
 

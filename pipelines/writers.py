@@ -1,24 +1,19 @@
-"""Writing records to standard output and to files, from the process that runs the job."""
+"""Writing JSON Lines to standard output and to files, from the process that runs the job."""
 
 import contextlib
 import os
-import struct
 import sys
-import tempfile
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from .endpoints import Json, Kind, RunError, UsageError
-from .records import SCHEMAS, json_text
+from .endpoints import Json, RunError, UsageError
+from .records import json_text
 
 _TAIL_BYTES = 4096  # how much of a file's end is checked before a resumed job adds to it
-_ROW_GROUP = 2**17
-_SIZE = struct.Struct("<Q")
 
 
 @contextlib.contextmanager
@@ -116,75 +111,6 @@ class JsonLinesWriter:
 
     def close(self, complete: bool) -> None:
         self._file.close(complete)
-
-
-class ParquetWriter:
-    """Parquet cannot be added to, so records gather in a spool, and the file is made at the end.
-
-    The spool is a run of Arrow streams, each behind its size (u64, little-endian). A job with a
-    state folder keeps it there; any other uses a nameless temporary file.
-    """
-
-    def __init__(
-        self, name: str, kind: Kind, create: Callable[[], Any], spool: Path | None, mark: Json
-    ) -> None:
-        self._name, self._kind, self._create = name, kind, create
-        self._kept = AppendOnlyFile(spool, mark) if spool else None
-        self._spool = self._kept.file if self._kept else tempfile.TemporaryFile()  # noqa: SIM115
-
-    def write(self, records: pa.Table) -> None:
-        data = serialize(records)
-        data = _SIZE.pack(len(data)) + data
-        if self._kept:
-            self._kept.append(data)
-        else:
-            with explained(f"a temporary file for {self._name}"):
-                self._spool.write(data)
-
-    def commit(self) -> Json:
-        return self._kept.commit() if self._kept else None
-
-    def close(self, complete: bool) -> None:
-        with explained(self._name), self._spool:
-            if complete:
-                if self._kept:
-                    self._kept.wind_back()
-                with self._create() as file:
-                    write_parquet(self._tables, self._kind, file)
-
-    def _tables(self) -> Iterator[pa.Table]:
-        self._spool.seek(0)
-        while size := self._spool.read(_SIZE.size):
-            yield deserialize(self._spool.read(*_SIZE.unpack(size)))
-
-
-def write_parquet(tables: Callable[[], Iterable[pa.Table]], kind: Kind, file: IO[bytes]) -> None:
-    """The same rows give the same bytes, however they are cut into tables."""
-    schema = SCHEMAS[kind]
-    if kind == "labels":  # one text id makes the whole column text
-        schema = next((table.schema for table in tables() if table.schema != schema), schema)
-    with pq.ParquetWriter(file, schema) as writer:
-        waiting, rows = [], 0
-        for table in tables():
-            waiting.append(table.cast(schema))
-            rows += len(table)
-            while rows >= _ROW_GROUP:
-                joined = pa.concat_tables(waiting)
-                writer.write_table(joined[:_ROW_GROUP].combine_chunks())
-                waiting, rows = [joined[_ROW_GROUP:]], rows - _ROW_GROUP
-        if rows:
-            writer.write_table(pa.concat_tables(waiting).combine_chunks())
-
-
-def serialize(table: pa.Table) -> bytes:
-    sink = pa.BufferOutputStream()
-    with pa.ipc.new_stream(sink, table.schema) as writer:
-        writer.write_table(table)
-    return bytes(sink.getvalue())
-
-
-def deserialize(data: bytes) -> pa.Table:
-    return pa.ipc.open_stream(data).read_all()
 
 
 def write_all(file: IO[bytes], data: bytes | memoryview) -> None:

@@ -6,8 +6,10 @@ import random
 import shutil
 import signal
 import sqlite3
+import sys
 import threading
 import time
+import zlib
 from pathlib import Path
 
 import pyarrow.parquet as pq
@@ -16,8 +18,11 @@ import pytest
 from steadyk.pipelines import rounds, state_folder
 from steadyk.pipelines.endpoints import UsageError
 from steadyk.pipelines.event_log import fold, read_events
+from steadyk.pipelines.parquet_output import ParquetWriter
 from steadyk.pipelines.state_folder import StateFolder, load_models
 from tests.pipelines.jobs import KEYED, example, read_in_blocks_of, read_lines, write_example
+from tests.pipelines.readers.reading import Pipe
+from tests.state_fixtures import SPOOL, SPOOLED, STATE_FOLDER
 
 OUTPUTS = ("events.jsonl", "labels.parquet", "out/rejects-00000.jsonl")
 FLAGS = (*KEYED, "--output", OUTPUTS[0], "--labels", OUTPUTS[1], "--rejects", "out")
@@ -137,7 +142,8 @@ def test_a_save_writes_only_the_models_that_changed(command):
     [
         ("-k 4", "-k 3, and now it is 4"),
         ("--window 9", "--window unset, and now it is 9"),
-        ("--ignore y", "--ignore"),
+        ("--ignore y", "--ignore unset, and now it is y"),
+        ("--scale", "--scale off, and now it is on"),
         ("--output other.jsonl", "--output"),
         ("--algorithm divide-conquer", "--algorithm steady"),
     ],
@@ -211,6 +217,18 @@ def test_a_damaged_folder_is_refused_before_any_output_changes(command, unbroken
     assert Path("events.jsonl").read_bytes() == before
 
 
+@pytest.mark.parametrize("place", [6, 9, 2000])
+def test_a_damaged_spool_is_refused_and_not_made_into_parquet(command, unbroken, place):
+    half_run(command)
+    spool = Path("state/labels.spool")
+    sound = spool.read_bytes()
+    spool.write_bytes(sound[:place] + bytes([sound[place] ^ 0x55]) + sound[place + 1 :])
+    assert "labels.parquet is damaged" in command(*RESUMABLE).refusal()
+    spool.write_bytes(sound)
+    command(*RESUMABLE)
+    assert contents() == unbroken
+
+
 def test_flipped_bytes_are_noticed_or_harmless(command, unbroken):
     half_run(command)
     database = Path("state/state.sqlite")
@@ -242,10 +260,36 @@ def test_a_newer_format_is_refused(command):
 
 def test_format_1_still_resumes(command):
     """The fixture has taken the points (0, 0) with id 1 and (9, 9) with id 2, at k = 2."""
-    shutil.copytree(Path(__file__).parent / "fixtures" / "state-1", "state")
+    shutil.copytree(STATE_FOLDER, "state")
     Path("more.csv").write_text("id,op,x,y\n2,delete,,\n")
     [event] = command("run", "more.csv", "-k", 2, "--state", "state").records
     assert [event[name] for name in ("op", "center", "seen", "version")] == ["close", 1, 3, 3]
+
+
+def test_follow_says_when_there_is_nothing_to_watch_yet(command):
+    with at_call(rounds.Outputs, "write", 1, lambda *_: signal.raise_signal(signal.SIGTERM)):
+        result = command("run", "inbxo", "-k", 1, "--follow")
+    assert (result.status, result.out) == (0, "")
+    assert "waiting for inbxo" in result.err
+
+
+def test_ctrl_c_ends_the_wait_for_a_pipes_first_row(command, monkeypatch):
+    pipe = Pipe(b"", stalls=True)
+    monkeypatch.setattr(pipe, "read", lambda _: signal.raise_signal(signal.SIGINT) or b"")
+    monkeypatch.setattr(sys, "stdin", pipe)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        assert command("run", "-", "-k", 1) == (1, "", "steadyk: interrupted\n")
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+def test_a_spool_of_format_1_still_opens(tmp_path):
+    spool = Path(shutil.copy(SPOOL, tmp_path))
+    mark = {"bytes": spool.stat().st_size, "tail": zlib.crc32(spool.read_bytes())}
+    output = tmp_path / "rejects.parquet"
+    ParquetWriter("", "rejects", lambda: output.open("wb"), spool, mark).close(complete=True)
+    assert pq.read_table(output).to_pylist() == [SPOOLED.to_dict()] * 2
 
 
 def test_follow_shows_each_arrival_as_it_happens(command):

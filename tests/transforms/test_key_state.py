@@ -1,6 +1,5 @@
 import base64
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,9 +9,8 @@ from steadyk.transforms import key_state
 from steadyk.transforms.encoding import StateError, weigh
 from steadyk.transforms.key_state import KeyState, StateCache
 from tests.clustering.streams import blobs
+from tests.state_fixtures import KEY_STATE, key_state_batches
 from tests.transforms.harness import Worker, cut, events_of, forget_cache, plain_events
-
-FIXTURE = Path(__file__).parent / "fixtures" / "key-state-1.json"
 
 
 def with_ids(count, dimensions=8):
@@ -92,9 +90,8 @@ def test_state_from_a_newer_release_is_refused():
 def test_format_1_still_opens():
     """The fixture has rows 0 to 39 in its snapshot, 40 to 41 in its log, and 44 to 45 held."""
     worker = Worker(Steady(2))
-    for name, values in json.loads(FIXTURE.read_text()).items():
+    for name, values in json.loads(KEY_STATE.read_text()).items():
         getattr(worker.cells_of(""), name).values = list(map(base64.b64decode, values))
-    points = np.array([[0.0, 0.0], [9.0, 9.0]] * 23)
-    outcomes = worker.bundle(cut(Batch(points, ids=np.arange(46)), 2)[:22])
+    outcomes = worker.bundle(key_state_batches()[:22])
     assert [(each.accepted, each.events) for each in outcomes] == [(2, []), (2, [])]
     assert json.loads(worker.cells[""].head.read())["seen"] == 46
