@@ -36,6 +36,8 @@ class ClusterPoints(beam.PTransform):  # type: ignore[misc]
         id: The field with the point's id; by default one named `id`.
         op: The field that says whether to insert or delete; by default one named `op`.
         time: The field with the event time; by default the Beam timestamp serves.
+        time_format: Where that field is not ISO 8601, an epoch number or a datetime: "dmy",
+            "mdy", "ymd", "s", "ms", "us", "ns", "excel" or a `strptime` pattern.
         weight: The field with the point's weight.
         labels: Whether to fill the `labels` output, which is otherwise empty.
         max_held: How many of one key's batches may wait for an earlier one. More fail the job.
@@ -50,6 +52,7 @@ class ClusterPoints(beam.PTransform):  # type: ignore[misc]
         id: str | None = None,
         op: str | None = None,
         time: str | None = None,
+        time_format: str | None = None,
         weight: str | None = None,
         labels: bool = False,
         max_held: int = MAX_HELD,
@@ -61,7 +64,9 @@ class ClusterPoints(beam.PTransform):  # type: ignore[misc]
             raise OptionError("model is the template for every key, so it must have seen no points")
         if not isinstance(max_held, int) or max_held < 0:
             raise OptionError(f"max_held must be a whole number, not {max_held!r}")
-        self._columns = Columns(features, id=id, op=op, key=key, time=time, weight=weight)
+        self._columns = Columns(
+            features, id=id, op=op, key=key, time=time, weight=weight, time_format=time_format
+        )
         if self._columns.named() and not self._columns.features:
             raise OptionError(
                 "name the coordinates with `features`: each worker sees different records, "

@@ -43,7 +43,7 @@ class BatchRecordsFn(beam.DoFn):  # type: ignore[misc]
         if isinstance(element, pa.Table | pa.RecordBatch):
             yield from self.finish_bundle()
             stamps = np.full(element.num_rows, timestamp.micros)
-            parsed = Parser(self._columns).table(element)
+            parsed = self._parser().table(element)
             yield from self._emit(parsed, stamps, lambda row: element.slice(row, 1).to_pylist()[0])
         else:
             self._records.append(element)
@@ -55,10 +55,11 @@ class BatchRecordsFn(beam.DoFn):  # type: ignore[misc]
         records, stamps = self._records, np.array(self._stamps, np.int64)
         self.start_bundle()
         if records:
-            # A new parser each time, so that one odd record cannot fix a layout for good.
-            yield from self._emit(
-                Parser(self._columns).records(records), stamps, records.__getitem__
-            )
+            yield from self._emit(self._parser().records(records), stamps, records.__getitem__)
+
+    def _parser(self) -> Parser:
+        """A new one each time: how a record is read must not depend on how bundles were cut."""
+        return Parser(self._columns, infers_spelling=False)
 
     def _emit(self, parsed: Parsed, stamps: Ints, record: Callable[[int], Any]) -> Iterator[Any]:
         for warning in parsed.warnings:

@@ -114,6 +114,21 @@ def test_records_are_taken_in_timestamp_order_across_windows_and_keys():
     assert events == timed_events(rows[::2], "a") + timed_events(rows[1::2], "b")
 
 
+@pytest.mark.parametrize("start", [2000, 45_000])
+def test_seconds_that_look_like_years_or_days_are_seconds(start):
+    rows = [row | {"at": row["at"] - EPOCH + start} for row in records(5)]
+    transform = ClusterPoints(TEMPLATE, features=["x", "y"], time="at")
+    assert run(create(rows), transform)[0] == timed_events(rows)
+
+
+def test_a_date_is_not_settled_by_the_records_that_happen_to_share_its_bundle():
+    rows = [{"x": 1, "at": "13/02/2024"}, {"x": 2, "at": "01/02/2024"}]
+    _, _, [reject], _ = run(create(rows), ClusterPoints(TEMPLATE, features="x", time="at"))
+    assert "01/02/2024" in reject.reason
+    transform = ClusterPoints(TEMPLATE, features="x", time="at", time_format="dmy")
+    assert [event.time.day for event in run(create(rows), transform)[0]] == [1, 13]
+
+
 def test_ties_in_time_do_not_depend_on_arrival():
     rows = [row | {"at": EPOCH, "id": number} for number, row in enumerate(records(60))]
     rows += [{"id": number, "op": "delete", "at": EPOCH} for number in range(20)]

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-MAX_DIMENSIONS = 65_536
+from ...clustering.options import MAX_DIMENSIONS as MAX_DIMENSIONS
+
 MAX_NESTING = 64
 
 # The first reason that each bad row was given, by row.

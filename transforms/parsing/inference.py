@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-import re
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .columns import ROLES, Columns, Layout, Spelling, fold, match_names
-from .errors import MAX_DIMENSIONS, AmbiguityError, CellError, InputError, listed, shown
-from .numbers import infer_decimal, is_ledger_negative, is_missing, is_number, vector_items
+from .errors import MAX_DIMENSIONS, CellError, InputError, listed, shown
+from .features import LEAD as LEAD
+from .features import Chooser, Tally
+from .numbers import infer_decimal, is_missing
 from .records import Deletion, Record, flat_records
-from .times import infer_time_format
-from .words import OPS, read_op
+from .time_formats import infer_time_format
+from .words import read_op
 
 SAMPLE_ROWS = 1000
 SAMPLE_CELLS = 50_000
-_FEWEST_TO_COUNT = 10  # rows that must count up before that is taken for no accident
-LEAD = 3  # how many rows it takes to believe that a column is not numeric
-_INDEX_NAME = re.compile(r"|unnamed: \d+(\.\d+)?|__index_level_\d+__|__null_dask_index__")
 
 
 @dataclass(frozen=True)
@@ -31,6 +28,7 @@ class Sample:
     uniform: bool = False  # whether later rows can have no other columns
     decimal: str = "usual"
     index: Sequence[str] = ()  # columns that only number the rows
+    shows_spelling: bool = True  # False for rows that were thrown together by chance
 
 
 @dataclass
@@ -92,12 +90,14 @@ def infer(columns: Columns, sample: Sample) -> Inference:
     if inserts:
         inference.warnings += _absent_roles(columns, names, roles, sample.uniform)
         taken = {*_expand(columns.ignore, names, "--ignore", sample.uniform), *roles.values()}
-        tallies = {name: _Tally(name, values[name]) for name in names}
-        chooser = _Chooser(tallies, len(inserts), sample, inference)
+        tallies = {name: Tally(name, values[name]) for name in names}
         if columns.features:
             features = _expand(columns.features, names, "--features")
         else:
+            chooser = Chooser(tallies, len(inserts), inference.layout, sample.typed, sample.index)
             features = chooser.choose([name for name in names if name not in taken])
+            inference.certain = chooser.certain
+            inference.warnings += chooser.warnings
         inference.layout = _with_features(inference.layout, features, tallies)
         inference.warnings += _unmatched(columns.ignore, names)
     spelling = infer_spelling(columns, inference.layout, replace(sample, records=records))
@@ -109,6 +109,8 @@ def infer(columns: Columns, sample: Sample) -> Inference:
 
 def infer_spelling(columns: Columns, layout: Layout, sample: Sample) -> Spelling:
     """How this sample writes the numbers and times of a layout that may be another's."""
+    if not sample.shows_spelling:
+        return Spelling(columns.decimal or sample.decimal, columns.time_format)
     names = match_names(layout.used(), (name for record in sample.records for name in record))
     scalars = [name for name, n in zip(layout.features, layout.widths, strict=True) if not n]
     numeric = [names[name] for name in (*scalars, layout.weight) if name in names]
@@ -216,133 +218,7 @@ def _deletes(record: Record, op: str | None) -> bool:
         return False
 
 
-class _Tally:
-    """What the sampled inserts hold in one column."""
-
-    def __init__(self, name: str, values: list[Any]) -> None:
-        self.name, self._cells = name, values
-        self.values = [value for value in values if not is_missing(value)]
-        self.numbers = [value for value in self.values if is_number(value)]
-        self.widths: Counter[int] = Counter()
-        if len(self.numbers) < len(self.values):
-            negatives = [value for value in self.values if is_ledger_negative(value)]
-            if self.numbers:  # alone, (1) and (1,5) are more likely footnotes or points
-                self.numbers += negatives
-            for items in (vector_items(v) for v in self.values if not is_ledger_negative(v)):
-                if items and 2 * sum(map(is_number, items[:16])) > len(items[:16]):
-                    self.widths[len(items)] += 1
-        self.usable = len(self.numbers) + self.widths.total()
-
-    @property
-    def width(self) -> int:
-        is_vector = self.widths and self.widths.total() >= len(self.numbers)
-        return self.widths.most_common(1)[0][0] if is_vector else 0
-
-    def is_numeric(self, rows: int) -> bool:
-        return 2 * self.usable >= rows
-
-    def is_certain(self, rows: int) -> bool:
-        return self.usable == rows or abs(2 * self.usable - rows) >= LEAD
-
-    def holds_codes(self) -> bool:
-        return bool(self.numbers) and all(
-            isinstance(value, str) and value.strip().isdigit() for value in self.numbers
-        )
-
-    def counts_rows(self) -> bool:
-        return any(
-            all(shown(value).strip("' ") == str(n) for n, value in enumerate(self.values, first))
-            for first in (0, 1)
-        )
-
-    def holds_ops(self, has_ids: bool) -> bool:
-        """Short spellings, such as 1 and -1, count only if both kinds occur beside ids."""
-        words = set()
-        for cell in self._cells:
-            if cell is not None and (word := shown(cell).strip("' ").lower()):
-                if word not in OPS:
-                    return False
-                words.add(word)
-        if words and all(word.isalpha() and len(word) > 2 for word in words):
-            return True
-        return has_ids and len({OPS[word] for word in words}) == 2
-
-
-@dataclass
-class _Chooser:
-    """Picks the features that the user did not name."""
-
-    tallies: dict[str, _Tally]
-    rows: int
-    sample: Sample
-    inference: Inference
-
-    def choose(self, names: list[str]) -> list[str]:
-        spare = [self.tallies[name] for name in names if not self._is_index(name)]
-        self.inference.certain = all(tally.is_certain(self.rows) for tally in spare)
-        numeric = [tally for tally in spare if tally.is_numeric(self.rows)]
-        has_ids = self.inference.layout.id in self.tallies
-        for tally in spare:
-            if tally.holds_ops(has_ids) and self.inference.layout.op not in self.tallies:
-                name = shown(tally.name)
-                self._warn(f"Column {name} looks like inserts and deletes: pass it to --op if so.")
-            elif not tally.is_numeric(self.rows):
-                self._explain(tally)
-        if not numeric:
-            raise InputError(
-                f"No column is left that holds numbers (the columns are {listed(self.tallies)}): "
-                "name the coordinates with --features."
-            )
-        vectors = [tally for tally in numeric if tally.width]
-        if len(vectors) > 1:
-            raise AmbiguityError(
-                f"Several columns hold vectors ({listed(t.name for t in vectors)}): "
-                "name the ones to cluster with --features."
-            )
-        if vectors:
-            return self._keep(vectors, numeric, f"{shown(vectors[0].name)} is the whole vector")
-        if self.sample.typed and (true := [t for t in numeric if not t.holds_codes()]):
-            return self._keep(true, numeric, "the digits are stored as text")
-        return self._keep(numeric, numeric, "")
-
-    def _is_index(self, name: str) -> bool:
-        if name in self.sample.index or _INDEX_NAME.fullmatch(fold(name)):
-            return True
-        return fold(name) in ("index", "level_0", "#") and self.tallies[name].counts_rows()
-
-    def _keep(self, kept: list[_Tally], numeric: list[_Tally], why: str) -> list[str]:
-        names = dict.fromkeys(tally.name for tally in kept)
-        for tally in kept if len(kept) > 1 else ():
-            if len(tally.values) >= _FEWEST_TO_COUNT and tally.counts_rows():
-                self._warn(
-                    f"Column {shown(tally.name)} is a feature, but seems only to number the rows: "
-                    "pass it to --id or --ignore if so."
-                )
-        if left := [tally.name for tally in numeric if tally.name not in names]:
-            self._warn(f"Left out {listed(left)}, since {why}: --features can add it.")
-        return list(names)
-
-    def _explain(self, tally: _Tally) -> None:
-        name, texts = shown(tally.name), [v for v in tally.values if isinstance(v, str)]
-        if tally.usable:
-            self._warn(
-                f"Left out {name}, since only {tally.usable} of its first {self.rows} values "
-                "are numbers: --features can add it."
-            )
-        elif texts and all(_has_unit(text) for text in texts):
-            self._warn(f"Left out {name}, since {shown(texts[0])} is not a bare number.")
-
-    def _warn(self, warning: str) -> None:
-        if len(self.inference.warnings) < 10:
-            self.inference.warnings.append(warning)
-
-
-def _has_unit(text: str) -> bool:
-    bare = re.fullmatch(r"[-+$€£¥(' ]*([0-9][0-9., ]*)(?:[%$€£°)-]| [A-Za-z]{1,3})?", text[:50])
-    return bare is not None and is_number(bare[1])
-
-
-def _with_features(layout: Layout, features: list[str], tallies: dict[str, _Tally]) -> Layout:
+def _with_features(layout: Layout, features: list[str], tallies: dict[str, Tally]) -> Layout:
     chosen = set(features)
     layout = replace(
         layout,

@@ -26,10 +26,17 @@ _MOST_HELD = 4 * LEAD
 class Parser:
     """Reads rows under one layout, which it settles from the first ones unless it is given one.
 
-    A row that cannot be read is rejected; nothing in the data raises an error.
+    A row that cannot be read is rejected; nothing in the data raises an error. Without
+    `infers_spelling`, each number and time is read on its own, whatever its neighbours are.
     """
 
-    def __init__(self, columns: Columns | None = None, layout: Layout | None = None) -> None:
+    def __init__(
+        self,
+        columns: Columns | None = None,
+        layout: Layout | None = None,
+        infers_spelling: bool = True,
+    ) -> None:
+        self._infers_spelling = infers_spelling
         self.columns = columns or Columns()
         self.layout = layout
         self._warnings: list[str] = []
@@ -104,6 +111,7 @@ class Parser:
         return Sample(records, uniform=True, index=index_columns(table.schema))
 
     def _settle(self, sample: Sample) -> Layout:
+        sample = replace(sample, shows_spelling=self._infers_spelling)
         inference = infer_early(self.columns, sample) or infer(self.columns, sample)
         if inference.layout.features:
             self.layout = inference.layout

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import calendar
 import re
-from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
@@ -12,15 +11,14 @@ import numpy as np
 
 from ...clustering.arrays import AnyArray, Flags, Ints
 from ...clustering.batch import NO_TIME
-from .errors import AmbiguityError, CellError, shown
+from .errors import CellError, shown
 from .numbers import is_missing, is_number, read_number
 
 EARLIEST, LATEST = -62_135_596_800 * 10**6, 253_402_300_800 * 10**6 - 1  # years 1 to 9999
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _EXCEL_1970 = 25_569
-_LONGEST = 100
-_COMPACT = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+LONGEST = 100
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
 )
@@ -38,9 +36,6 @@ _CLOCK = re.compile(
 _DATE = re.compile(
     r"(\d{1,4}|[a-z]+)(?:st|nd|rd|th)?([-/., ]+)(\d{1,2}|[a-z]+)(?:st|nd|rd|th)?[-/., ]+(\d{1,4})",
     re.ASCII,
-)
-_NUMERIC_DATE = re.compile(
-    r"(?P<first>\d\d?)(?P<mark>[-/. ]) ?(?P<second>\d\d?)[-/. ] ?(?P<third>\d+)", re.ASCII
 )
 
 
@@ -90,7 +85,7 @@ def _micros(value: Any, time_format: str | None, decimal: str) -> int:
         return int(value.astype("datetime64[us]").astype(np.int64))
     if hasattr(value, "micros"):  # Beam's Timestamp
         return int(value.micros)
-    if not (is_number(value) or (isinstance(value, str) and len(value) <= _LONGEST)):
+    if not (is_number(value) or (isinstance(value, str) and len(value) <= LONGEST)):
         raise ValueError
     if time_format and not counts_ticks(time_format):
         text = f"{value:.0f}" if isinstance(value, float) and value.is_integer() else str(value)
@@ -121,23 +116,23 @@ def _from_text(text: str, order: str | None) -> int:
     try:
         return _since_epoch(datetime.fromisoformat(text))
     except ValueError:
-        day, micros = _split_clock(text)
+        day, micros = split_clock(text)
     days = _dates(day, order)
     if len(set(days.values())) > 1:
-        raise CellError(f"is {_both_orders(text)}")
+        raise CellError(f"is {both_orders(text)}")
     if not days:
         raise ValueError
     return _since_epoch(next(iter(days.values()))) + micros
 
 
-def _both_orders(text: str) -> str:
+def both_orders(text: str) -> str:
     return (
         f"{shown(text)}, which could have the day or the month first: "
         "pass --time-format dmy or --time-format mdy"
     )
 
 
-def _split_clock(text: str) -> tuple[str, int]:
+def split_clock(text: str) -> tuple[str, int]:
     """The date part of `text`, and the microseconds from that date's start in UTC."""
     text = _WEEKDAY.sub("", " ".join(text.lower().split()))
     clock = _CLOCK.search(text)
@@ -169,11 +164,11 @@ def _dates(text: str, order: str | None) -> dict[str, date]:
         orders = [order]
     else:
         orders = ["dmy"] if second.isalpha() or separator[0] == "." else ["dmy", "mdy"]
-    days = {each: _date(dict(zip(each, (first, second, third), strict=True))) for each in orders}
+    days = {each: date_of(dict(zip(each, (first, second, third), strict=True))) for each in orders}
     return {each: day for each, day in days.items() if day is not None}
 
 
-def _date(parts: dict[str, str]) -> date | None:
+def date_of(parts: dict[str, str]) -> date | None:
     try:
         year = int(parts["y"])
         if len(parts["y"]) == 2:
@@ -183,78 +178,3 @@ def _date(parts: dict[str, str]) -> date | None:
         return date(year, _MONTHS.get(parts["m"]) or int(parts["m"]), int(parts["d"]))
     except ValueError:
         return None
-
-
-def infer_time_format(name: str, values: Sequence[Any]) -> str | None:
-    """The `Spelling.time_format` that the first values of a time column need, if any."""
-    numbers = [value for value in values if is_number(value) and value == value]
-    if numbers and 2 * len(numbers) >= len(values):
-        return _infer_from_numbers(name, numbers)
-    texts = [text for text in values if isinstance(text, str) and len(text) <= _LONGEST]
-    dated = [(text, parts) for text in texts if (parts := _numeric_date(text))]
-    if _may_start_with_year([parts for _, parts in dated]):
-        raise AmbiguityError(
-            f"Column {shown(name)} holds {shown(dated[0][0])}, which could have the year first or "
-            "last: pass --time-format ymd, dmy or mdy."
-        )
-    votes, doubt = {"dmy": 0, "mdy": 0}, None
-    for text, parts in dated:
-        days = {order: day for order in votes if (day := _date_in(order, parts))}
-        if len(days) == 1:
-            votes[next(iter(days))] += 1
-        elif len(set(days.values())) > 1 and parts["mark"] != ".":  # dots mean the day is first
-            doubt = doubt or text
-    order = max(votes, key=votes.__getitem__)
-    if votes[order] > 4 * min(votes.values()):
-        return order
-    if doubt:
-        raise AmbiguityError(f"Column {shown(name)} holds {_both_orders(doubt)}.")
-    return None
-
-
-def _numeric_date(text: str) -> re.Match[str] | None:
-    """The parts of a date that is all digits and does not start with a whole year."""
-    try:
-        return _NUMERIC_DATE.fullmatch(_split_clock(text)[0])
-    except ValueError:
-        return None
-
-
-def _date_in(order: str, parts: re.Match[str]) -> date | None:
-    return _date(dict(zip(order, parts.group("first", "second", "third"), strict=True)))
-
-
-def _may_start_with_year(dates: list[re.Match[str]]) -> bool:
-    """Whether dates such as 24-03-01 may be year first. The year is the part that varies least."""
-    if not dates or not all(len(parts["third"]) == 2 and _date_in("ymd", parts) for parts in dates):
-        return False
-    firsts, thirds = (len({parts[end] for parts in dates}) for end in ("first", "third"))
-    return firsts < thirds or (firsts == thirds and dates[0]["mark"] == "-")
-
-
-def _infer_from_numbers(name: str, numbers: list[Any]) -> str | None:
-    texts = [shown(number).strip("' ").removesuffix(".0") for number in numbers]
-    for length, pattern in _COMPACT.items():
-        if sum(_is_compact(text, length, pattern) for text in texts) > 0.9 * len(texts):
-            return pattern
-    # As a spreadsheet's days, these are the years 1995 to 2050.
-    if all(re.fullmatch(r"\d{5}([.,]\d+)?", text) and "35" <= text < "55" for text in texts):
-        raise AmbiguityError(
-            f"Column {shown(name)} holds {texts[0]}, which could be seconds or a spreadsheet's "
-            "day number: pass --time-format s or --time-format excel."
-        )
-    if all(re.fullmatch(r"(19|20)\d\d", text) for text in texts):
-        raise AmbiguityError(
-            f"Column {shown(name)} holds {texts[0]}, which could be seconds or a year: "
-            "pass --time-format s or --time-format %Y."
-        )
-    # A count of seconds from the start of a run will pass through both of those ranges later.
-    is_count = all(re.fullmatch(r"\d{1,8}([.,]\d+)?", text) for text in texts)
-    return "s" if is_count and len(set(texts)) > 2 else None
-
-
-def _is_compact(text: str, length: int, pattern: str) -> bool:
-    try:
-        return len(text) == length and 1900 <= datetime.strptime(text, pattern).year < 2100
-    except ValueError:
-        return False
