@@ -8,7 +8,8 @@ demo: $(INSTALLED)
 	@head -n 4 $(DEMO)/couriers.csv
 	@printf '\n2. Keep three depots in each city near its couriers, and move one only when that pays.\n\n'
 	$(BIN)/steadyk run $(DEMO)/couriers.csv -k 3 --key key --time time --output $(DEMO)/events.jsonl
-	@printf '\n3. Each change to a depot is one event. These are the last two.\n\n'
+	@printf '\n3. Each change to a depot is one event. These are the last two.\n'
+	@printf '   "center" names the depot, and "seen" is how many rows its city had by then.\n\n'
 	@tail -n 2 $(DEMO)/events.jsonl
 	@printf '\n4. The events add up to where the depots stand now.\n'
 	@printf '   A weight is how many couriers the depot served when it last changed.\n\n'

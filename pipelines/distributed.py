@@ -14,9 +14,11 @@ from ..transforms.cluster_fn import NAMESPACE, cluster_batches
 from ..transforms.elements import PointBatch, RejectedRow
 from ..transforms.key_state import CellStore
 from ..transforms.outcome import Outcome
+from ..transforms.parsing.errors import AmbiguityError, InputError
 from . import console, records
 from .endpoints import Feed, RunError, Sink, UsageError
 from .job import Job, refuse_deletes
+from .readers.streams import UnfinishedError
 
 _Keyed = tuple[str, pa.Table]
 
@@ -127,9 +129,10 @@ class _ShowRejects(beam.DoFn):  # type: ignore[misc]
 
 def _explained(error: Exception) -> Exception:
     """A worker's failure reaches the launcher as text, a traceback inside a traceback."""
-    if isinstance(error, UsageError | RunError):
+    kinds = (UsageError, InputError, RunError)
+    if isinstance(error, kinds):
         return type(error)(str(error).partition(" [while running ")[0])
-    for kind in (UsageError, RunError):
+    for kind in (*kinds, AmbiguityError, UnfinishedError):
         _, found, rest = str(error).partition(f"{kind.__module__}.{kind.__name__}: ")
         if found:
             return kind(rest.splitlines()[0].partition(" [while running ")[0])

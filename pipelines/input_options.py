@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import codecs
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -83,26 +83,12 @@ def input_options(args: argparse.Namespace) -> InputOptions:
     """The parsed flags as options. Raises `InputError` if they contradict each other."""
     from ..transforms.parsing import Columns
 
-    columns = Columns(
-        features=args.features or (),
-        ignore=args.ignore or (),
-        id=args.id,
-        op=args.op,
-        key=args.key,
-        time=args.time,
-        weight=args.weight,
-        time_format=args.time_format,
-        decimal=args.decimal,
-    )
-    return InputOptions(
-        columns=columns,
-        scale=args.scale,
-        format=args.format,
-        encoding=args.encoding,
-        delimiter=args.delimiter,
-        header=args.header,
-        skip_lines=args.skip_lines,
-    )
+    def given(kind: Any) -> dict[str, Any]:
+        return {
+            each.name: getattr(args, each.name) for each in fields(kind) if each.name != "columns"
+        }
+
+    return InputOptions(Columns(**given(Columns)), **given(InputOptions))
 
 
 def _names(text: str) -> list[str]:

@@ -85,6 +85,7 @@ def require_columns(name: str, present: list[str], layout: Layout) -> None:
         needed = [layout.key]
     if missing := [each for each in needed if each is not None and each not in found]:
         raise InputError(
-            f"{name} lacks the column {listed(missing)} (it has {listed(present)}): every input "
-            "needs the same columns, which --features or --ignore can narrow."
+            f"{name} lacks the column{'s' * (len(missing) > 1)} {listed(missing)} "
+            f"(it has {listed(present)}): every input needs the same columns, which --features "
+            "or --ignore can narrow."
         )

@@ -1,5 +1,6 @@
 """The job as other runners get it, with encoded batches and models in the runner's state."""
 
+import gzip
 import os
 from pathlib import Path
 
@@ -62,6 +63,18 @@ def test_a_refusal_on_a_worker_is_one_sentence(command):
     result = command("run", "a.csv", "-k2", "--algorithm=divide-conquer", *WORKERS)
     assert result.refusal().startswith("steadyk: a.csv:3 is a delete, but divide-conquer only")
     assert "while running" not in result.refusal()
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [(b"a,b\n1,2\n", "b.csv lacks the column x"), (gzip.compress(b"x\n1\n")[:-9], "cut short")],
+)
+def test_a_later_file_that_a_worker_cannot_read_is_one_sentence(command, content, cause):
+    Path("a.csv").write_text("x\n1\n")
+    Path("b.csv").write_bytes(content)
+    sentence = command("run", "*.csv", "-k2", "--output=e.jsonl", *WORKERS).refusal()
+    assert cause in sentence
+    assert "while running" not in sentence
 
 
 def test_a_live_job_cannot_write_one_file(command):
