@@ -193,6 +193,8 @@ class Model(ABC):
             self._fix_dimensions(dimensions)
             self._publisher.load(saved.part("centers"))
             self._store.load(saved.part("store"))
+            is_empty = self.supports_deletes and not len(self._store)
+            saved.require(len(self._publisher) or is_empty, "centers for the points")
             self._load(saved.part("algorithm"))
 
     def _fix_dimensions(self, dimensions: int) -> None:
@@ -239,7 +241,9 @@ class Model(ABC):
         rejects = []
         if refusals is not None:
             self._store.trim()
-            rejects = [_refusal(batch, rows, i, refusals[i]) for i in refusals.nonzero()[0]]
+            rejects = [
+                _refusal(batch, rows, i, refusals[i]) for i in refusals.nonzero()[0].tolist()
+            ]
         return Update(
             events, rejects, None if found is None else replace(found, rows=rows[found.rows])
         )

@@ -1,8 +1,6 @@
 """The published centers of a model, and the events and labels that describe them."""
 
-from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
-from typing import Literal
 
 import numpy as np
 
@@ -10,17 +8,15 @@ from .arrays import AnyArray, Flags, Floats, Ints
 from .batch import NO_TIME
 from .kernels.distances import paired_costs
 from .kernels.nearest import nearest
+from .kernels.roster import NEW, OPS, POINT, STEP, WEIGHT, Roster, extended, revised
 from .results import CenterEvent, Centers, Labels
 from .saved import Saved, State
 from .space import Space
 from .steps import Steps
 
-NEW = -1
-"""In place of an id: a center that is to get a fresh one."""
+__all__ = ["NEW", "Publisher", "blank_labels"]
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_Op = Literal["open", "move", "close"]
-_Change = tuple[_Op, int, tuple[float, ...] | None, float]
 
 
 class Publisher:
@@ -41,15 +37,18 @@ class Publisher:
     def __len__(self) -> int:
         return len(self.ids)
 
+    @property
+    def roster(self) -> Roster:
+        return self.ids, self.points, self.weights, self._next_id
+
+    @property
+    def is_labelling(self) -> bool:
+        return self._running().labels is not None
+
     def open(self, step: int, point: Floats, weight: float) -> int:
         """Add one center, as a version of its own. Gives its id."""
-        self._label_before(step)
-        center, self._next_id = self._next_id, self._next_id + 1
-        self.ids = np.concatenate((self.ids, (center,)))
-        self.points = np.concatenate((self.points, point[None]))
-        self.weights = np.concatenate((self.weights, (weight,)))
-        self._announce(step, [("open", center, self._space.coordinates(point), float(weight))])
-        return center
+        self.announce(*extended(self.roster, int(step), np.array(point), float(weight)))
+        return self._next_id - 1
 
     def publish(self, step: int, ids: Ints, points: Floats, weights: Floats) -> Ints:
         """Make these the centers, as one version, or none if nothing differs.
@@ -57,29 +56,31 @@ class Publisher:
         A center whose id is missing closes, one whose point differs moves, and `NEW` opens. Gives
         `ids` with the fresh ids filled in.
         """
-        ids = np.array(ids, np.int64)
-        fresh = ids == NEW
-        opened = int(np.count_nonzero(fresh))
-        ids[fresh] = np.arange(self._next_id, self._next_id + opened)
-        order = ids.argsort()
-        new_ids, points, weights = ids[order], points[order], np.asarray(weights, float)[order]
-        kept = len(ids) - opened
-        places = self.ids.searchsorted(new_ids[:kept])
-        still = (points[:kept] == self.points[places]).all(axis=1)
-        weights[:kept][still] = self.weights[places[still]]
-        closing = np.ones(len(self), np.bool_)
-        closing[places] = False
-        changes: list[_Change] = [("close", i, None, 0.0) for i in self.ids[closing].tolist()]
-        for i in (*(~still).nonzero()[0].tolist(), *range(kept, len(ids))):
-            point = self._space.coordinates(points[i])
-            op: _Op = "move" if i < kept else "open"
-            changes.append((op, int(new_ids[i]), point, float(weights[i])))
-        if changes:
-            self._label_before(step)
-            self.ids, self.points, self.weights = new_ids, points, weights
-            self._next_id += opened
-            self._announce(step, changes)
-        return ids
+        given = np.array(ids, np.int64), np.array(points, order="C"), np.array(weights, np.float64)
+        roster, changes, rows = revised(self.roster, int(step), *given)
+        self.announce(roster, changes)
+        return roster[0][rows]
+
+    def announce(self, roster: Roster, changes: Floats) -> None:
+        """Take over a roster, and the changes that led to it: one version, if `is_labelling`."""
+        if not len(changes):
+            return
+        run, left = self._running(), 0
+        self._label_before(int(changes[0, STEP]))
+        self.ids, self.points, self.weights, self._next_id = roster
+        heads = changes[:, :WEIGHT].astype(np.int64).tolist()
+        weights, points = (
+            changes[:, WEIGHT].tolist(),
+            self._space.all_coordinates(changes[:, POINT:]),
+        )
+        for (step, size, code, center), weight, point in zip(heads, weights, points, strict=True):
+            if not left:
+                self.version, left = self.version + 1, size
+                seen, time = self.seen + run.rows_through(step), run.time_at(step)
+            op, left = OPS[code], left - 1
+            place = None if op == "close" else tuple(point)
+            event = CenterEvent("", self.version, size, seen, op, center, place, weight, time)
+            run.events.append(event)
 
     def flag_outliers(self, steps: Ints | slice, outliers: Flags | bool = True) -> None:
         """Mark these inserts' labels. Free when labels were not asked for."""
@@ -119,7 +120,7 @@ class Publisher:
         )
 
     def centers(self, dimensions: int) -> Centers:
-        points = np.array([self._space.coordinates(point) for point in self.points], np.float64)
+        points = np.array(self._space.all_coordinates(self.points), np.float64)
         return Centers(self.ids.copy(), points.reshape(len(self), dimensions), self.weights.copy())
 
     def save(self) -> State:
@@ -128,7 +129,7 @@ class Publisher:
 
     def load(self, saved: Saved) -> None:
         self.version, self.seen = saved.count("version"), saved.count("seen")
-        self._next_id = saved.count("next_id")
+        self._next_id = saved.count("next_id", high=2**53)
         self.ids = saved.ints("ids", None, high=self._next_id - 1)
         saved.require((np.diff(self.ids) > 0).all(), "centers in id order")
         self.points = saved.floats(
@@ -139,12 +140,6 @@ class Publisher:
     def _running(self) -> "_Run":
         assert self._run is not None, "centers change only while a batch is applied"
         return self._run
-
-    def _announce(self, step: int, changes: Sequence[_Change]) -> None:
-        run = self._running()
-        self.version += 1
-        seen, time = self.seen + run.rows_through(step), run.time_at(step)
-        run.events += [CenterEvent("", self.version, len(changes), seen, *c, time) for c in changes]
 
     def _label_before(self, step: int) -> None:
         """Label the inserts that the present centers are about to leave behind."""
@@ -180,11 +175,12 @@ class _Run:
         self.events: list[CenterEvent] = []
         self.labels = blank_labels(steps.rows) if labels else None
         self.labelled = self._counted = self._rows = 0
+        self._a_step_to_a_row = np.count_nonzero(steps.ends) == len(steps.ends)
 
     def rows_through(self, step: int) -> int:
         """How many accepted rows there are up to and with this step's."""
-        if step < 0:
-            return 0
+        if step < 0 or self._a_step_to_a_row:
+            return step + 1
         self._rows += int(np.count_nonzero(self.steps.ends[self._counted : step]))
         self._counted = max(self._counted, step)
         return self._rows + 1

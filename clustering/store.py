@@ -8,7 +8,7 @@ from .arrays import AnyArray, Flags, Floats, Ints
 from .batch import NO_TIME, Batch
 from .ids import id_keys
 from .kernels import filing
-from .kernels.filing import CLOCK, GONE, HEAP_SIZE, INSERTED, LIVE, NAMED, SIZE
+from .kernels.filing import CLOCK, GONE, HEAP_SIZE, INSERTED, LIVE, NAMED, OLDEST, SIZE
 from .saved import Saved, State
 from .screening import MAX_COORDINATE, MAX_WEIGHT, MIN_WEIGHT
 from .steps import LivePoints, Steps
@@ -27,7 +27,7 @@ class Store:
 
     def __init__(self, dimensions: int, window: int, *, timed: bool, keep_all: bool) -> None:
         self._window, self._timed, self._keep_all = window, timed, keep_all
-        self._counters = np.array([0, 0, 0, 0, NO_TIME], np.int64)
+        self._counters = np.array([0, 0, 0, 0, NO_TIME, 0], np.int64)
         self._steps = 0
         self._points: Floats = np.empty((0, dimensions))
         self._weights: Floats | None = None
@@ -123,7 +123,7 @@ class Store:
         if self._window and not self._timed:
             recent = size == 0 or self._serials[0] + self._window >= inserted
             saved.require(clock == inserted - 1 and recent, "no points beyond the window")
-        self._counters[:] = size, size, 0, inserted, clock
+        self._counters[:] = size, size, 0, inserted, clock, 0
         self._compact(0, self._keys.shape[1])
 
     def _pass_through(self, points: Floats, weights: Floats | None) -> Steps:
@@ -177,6 +177,6 @@ class Store:
         self._stamps = repacked(self._stamps) if self._timed else self._serials
         self._weights = None if self._weights is None else repacked(self._weights)
         self._table = np.full(capacity * 3 // 2 if words else 0, filing.EMPTY, np.int32)
-        self._heap = np.empty(capacity if self._window else 0, np.int64)
-        self._counters[SIZE], self._counters[HEAP_SIZE] = size, size if self._window else 0
+        self._heap = np.empty(capacity if self._timed else 0, np.int64)
+        self._counters[[SIZE, HEAP_SIZE, OLDEST]] = size, size if self._timed else 0, 0
         filing.rebuild_indexes(size, self._status, keys, self._stamps, self._table, self._heap)

@@ -35,19 +35,30 @@ def adopt(
                 2 * i + rank,
             )
     owners, best, second = np.empty(size, np.int64), np.empty(size), np.empty(size)
-    refunds = np.zeros(both + 1)
+    # Removing a center loses its points' detours. Adding one gains, and refunds some detours.
+    losses, gains, refunds = np.zeros(both + 1), np.zeros(both), np.zeros(both + 1)
+    total = summed = 0.0
     count, goal, added, dropped = old_count, 0.0, -1, -1
     for step in range(new_count + 1):
-        # Removing a center loses its points' detours. Adding one gains, and refunds some detours.
-        total, losses, gains = 0.0, np.zeros(both + 1), np.zeros(both)
-        for i in range(size):
+        for i in range(size if step else 0):
             touched = (offers[0, i] == dropped) | (offers[1, i] == dropped)
-            if touched | (offers[2, i] == added) | (offers[3, i] == added) | (step == 0):
+            if touched | (offers[2, i] == added) | (offers[3, i] == added):
+                for weight in -weights[i], weights[i]:  # take back its terms, and add them anew
+                    total += weight * best[i]
+                    losses[owners[i]] += weight * (second[i] - best[i])
+                    gains[offers[2, i]] += weight * max(0.0, best[i] - costs[2, i])
+                    gains[offers[3, i]] += weight * max(0.0, best[i] - costs[3, i])
+                    if weight < 0:
+                        owners[i], best[i], second[i] = _two_best(offers, costs, i, chosen, cap)
+        if total <= 1e-3 * summed:  # at first, and when taking back large terms has cost digits
+            total, losses, gains = 0.0, np.zeros(both + 1), np.zeros(both)
+            for i in range(size):
                 owners[i], best[i], second[i] = _two_best(offers, costs, i, chosen, cap)
-            total += weights[i] * best[i]
-            losses[owners[i]] += weights[i] * (second[i] - best[i])
-            gains[offers[2, i]] += weights[i] * max(0.0, best[i] - costs[2, i])
-            gains[offers[3, i]] += weights[i] * max(0.0, best[i] - costs[3, i])
+                total += weights[i] * best[i]
+                losses[owners[i]] += weights[i] * (second[i] - best[i])
+                gains[offers[2, i]] += weights[i] * max(0.0, best[i] - costs[2, i])
+                gains[offers[3, i]] += weights[i] * max(0.0, best[i] - costs[3, i])
+            summed = total
         goal = total - saving if step == 0 else goal
         weakest = -1
         for center in range(old_count):
@@ -57,7 +68,7 @@ def adopt(
             break
         added, dropped, most = -1, -1, -np.inf
         for center in range(old_count, both):
-            if chosen[center] or gains[center] <= max(0.0, most):
+            if chosen[center] or gains[center] <= max(1e-12 * total, most):
                 continue
             victim, loss = (weakest, losses[weakest]) if count >= k else (-1, 0.0)
             entry = last[center] if count >= k else -1

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
 
@@ -24,6 +25,26 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A small helper for inner loops: plain Python, and compiled into each kernel that calls it."""
     return cast(Function, register_jitable(forceinline=True, error_model="numpy")(function))
+
+
+def helper(function: Function) -> Function:
+    """A function that only kernels call, which spares compiling a way in from Python."""
+    return cast(Function, register_jitable(error_model="numpy")(function))
+
+
+def merged(function: Function) -> Function:
+    """A helper that calls large kernels. Its body is compiled as part of its caller's.
+
+    numba compiles each function together with all that it calls, so every layer of calls would
+    compile those kernels once more.
+    """
+    return cast(Function, numba.njit(function, inline="always", **_SETTINGS))
+
+
+@inlined
+def place(index: float) -> np.uint64:
+    """An index known not to be negative, which spares an inner loop numba's test for that."""
+    return np.uint64(np.int64(index))
 
 
 def on_first_compile(callback: Callable[[], None]) -> None:

@@ -1,4 +1,4 @@
-"""The loops of `Store`: a hash table from id to position, and a heap of positions by age."""
+"""The loops of `Store`: a hash table from id to position, and a heap of positions by time."""
 
 import numpy as np
 
@@ -6,28 +6,37 @@ from ..arrays import AnyArray, Flags, Ints
 from ..batch import NO_TIME
 from .compiler import inlined, kernel
 from .draws import scramble
+from .prefetch import prefetch
 
 GONE, UNNAMED, NAMED = range(3)  # a position's status
 UNKNOWN_ID, LATE = 1, 2  # why a row was refused
-SIZE, LIVE, HEAP_SIZE, INSERTED, CLOCK = range(5)  # the places of the store's counters
+# The places of the store's counters. Under a count window, no point before OLDEST is live.
+SIZE, LIVE, HEAP_SIZE, INSERTED, CLOCK, OLDEST = range(6)
 EMPTY = -1
+_AHEAD = 8  # rows by which fetches lead, since a large store misses the cache at every look-up
+
+
+@inlined
+def _home(word: int, table: AnyArray) -> int:
+    """The first slot to try for a key that starts with this word."""
+    hashed = scramble(np.uint64(word)) >> np.uint64(32)
+    return int(np.int64((hashed * np.uint64(len(table))) >> np.uint64(32)))
 
 
 @inlined
 def _slot_of(keys: Ints, row: int, table: AnyArray, stored_keys: Ints) -> int:
     """The table slot that holds this row's key, or the empty one where it belongs."""
-    hashed = scramble(np.uint64(keys[row, 0])) >> np.uint64(32)
-    slot = np.int64((hashed * np.uint64(len(table))) >> np.uint64(32))
+    slot = _home(keys[row, 0], table)
     while table[slot] != EMPTY and (
         stored_keys[table[slot], 0] != keys[row, 0] or stored_keys[table[slot], -1] != keys[row, -1]
     ):
-        slot = slot + np.int64(1) if slot + 1 < len(table) else np.int64(0)
-    return slot  # type: ignore[return-value]
+        slot = slot + 1 if slot + 1 < len(table) else 0
+    return slot
 
 
 @inlined
 def _older(stamps: Ints, a: int, b: int) -> bool:
-    return stamps[a] < stamps[b] or (stamps[a] == stamps[b] and a < b)  # type: ignore[no-any-return]
+    return stamps[a] < stamps[b] or (stamps[a] == stamps[b] and a < b)
 
 
 @inlined
@@ -81,12 +90,17 @@ def file_rows(
     keys, named, deletes, times = rows
     status, stored_keys, serials, stamps = columns
     size, live, heap_size = counters[SIZE], counters[LIVE], counters[HEAP_SIZE]
-    inserted, clock = counters[INSERTED], counters[CLOCK]
+    inserted, clock, oldest = counters[INSERTED], counters[CLOCK], counters[OLDEST]
     room = 3 * len(keys) + (live if timed else 0)
     step_rows, positions = np.empty(room, np.int64), np.empty(room, np.int64)
     removes, refusals = np.empty(room, np.bool_), np.zeros(len(keys), np.uint8)
     steps = 0
     for row in range(len(keys)):
+        if keys.shape[1] and row + 2 * _AHEAD < len(keys):
+            prefetch(table, _home(keys[row + 2 * _AHEAD, 0], table))
+            soon = table[_home(keys[row + _AHEAD, 0], table)]
+            prefetch(stored_keys, soon * keys.shape[1])
+            prefetch(status, soon)
         stamp = times[row] if timed else NO_TIME if deletes[row] else inserted
         if not deletes[row] and timed and stamp + window <= clock:
             refusals[row] = LATE
@@ -100,13 +114,19 @@ def file_rows(
             refusals[row] = UNKNOWN_ID
             continue
         clock = max(clock, stamp) if window else clock
-        while heap_size and stamps[heap[0]] + window <= clock:
-            if status[heap[0]] != GONE:
-                step_rows[steps], positions[steps], removes[steps] = row, heap[0], True
-                status[heap[0]] = GONE
+        while window and (heap_size if timed else size - oldest):
+            expiring = heap[0] if timed else oldest
+            if stamps[expiring] + window > clock:
+                break
+            if status[expiring] != GONE:
+                step_rows[steps], positions[steps], removes[steps] = row, expiring, True
+                status[expiring] = GONE
                 steps, live = steps + 1, live - 1
-            heap_size -= 1
-            _drop_oldest(heap, heap_size, stamps)
+            if timed:
+                heap_size -= 1
+                _drop_oldest(heap, heap_size, stamps)
+            else:
+                oldest += 1
         if deletes[row]:
             continue
         status[size] = NAMED if named[row] else UNNAMED if window or keep_all else GONE
@@ -115,7 +135,7 @@ def file_rows(
             stored_keys[size, word] = keys[row, word]
         if named[row]:
             table[slot] = size
-        if window:
+        if timed:
             stamps[size] = stamp
             _push(heap, heap_size, size, stamps)
             heap_size += 1
@@ -123,5 +143,5 @@ def file_rows(
         live += status[size] != GONE
         steps, size, inserted = steps + 1, size + 1, inserted + 1
     counters[SIZE], counters[LIVE], counters[HEAP_SIZE] = size, live, heap_size
-    counters[INSERTED], counters[CLOCK] = inserted, clock
+    counters[INSERTED], counters[CLOCK], counters[OLDEST] = inserted, clock, oldest
     return step_rows[:steps], positions[:steps], removes[:steps], refusals

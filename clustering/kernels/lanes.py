@@ -1,7 +1,7 @@
-"""A vector of 16 floats that lives in registers, for the one loop that sets the package's speed.
+"""A vector of 16 floats that lives in registers, for the loops that set the package's speed.
 
-numba vectorises a plain loop through memory, which takes the nearest-center search up to five times as
-long. LLVM maps these vectors onto whatever the processor has. Each lane does ordinary IEEE
+numba vectorises a plain loop through memory, which takes the nearest-center search several times
+as long. LLVM maps these vectors onto whatever the processor has. Each lane does ordinary IEEE
 arithmetic, so results equal those of scalar code. The functions work only inside kernels.
 """
 

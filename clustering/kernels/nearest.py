@@ -3,30 +3,52 @@
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .compiler import kernel
+from .compiler import inlined, kernel, place
 from .distances import MANHATTAN, Rule, cost_of, fill_gaps
-from .lanes import WIDTH, if_less, load, magnitude, spread, store
+from .lanes import WIDTH, Lanes, if_less, load, magnitude, spread, store
+from .rows import picked
 from .shortlist import shortlist
+
+_Ranking = tuple[Lanes, Lanes, Lanes, Lanes]  # the nearest's index and gap, then the second's
 
 
 def nearest(points: Floats, centers: Floats, rule: Rule) -> tuple[Ints, Floats]:
     """Each point's nearest center and its cost there; 0 and infinity if there are no centers."""
-    indices, costs = _search(points, centers, rule, 1)
+    indices, costs = search(points, centers, rule, 1)
     return indices[0], costs[0]
 
 
 def nearest_two(points: Floats, centers: Floats, rule: Rule) -> tuple[Ints, Floats]:
     """Like `nearest`, with the nearest center in row 0 and the second nearest in row 1."""
-    return _search(points, centers, rule, 2)
+    return search(points, centers, rule, 2)
 
 
-def _search(points: Floats, centers: Floats, rule: Rule, depth: int) -> tuple[Ints, Floats]:
-    if centers.size < 2000 or len(centers) < 32 or len(points) < 64 or rule[0] == MANHATTAN:
+@kernel
+def search(points: Floats, centers: Floats, rule: Rule, depth: int) -> tuple[Ints, Floats]:
+    """As `rank_centers`, by way of a shortlist where that is faster."""
+    if centers.size < 400 or len(centers) < 24 or len(points) < 64 or rule[0] == MANHATTAN:
         return rank_centers(points, centers, rule, depth)
     indices, costs, doubtful = shortlist(points, centers, rule, depth)
-    if len(rows := doubtful.nonzero()[0]):
-        indices[:, rows], costs[:, rows] = rank_centers(points[rows], centers, rule, depth)
+    exact_indices, exact_costs = rank_centers(picked(points, doubtful), centers, rule, depth)
+    taken = 0
+    for i in range(len(points) if exact_costs.size else 0):
+        for rank in range(depth if doubtful[i] else 0):
+            indices[rank, i], costs[rank, i] = exact_indices[rank, taken], exact_costs[rank, taken]
+        taken += doubtful[i]
     return indices, costs
+
+
+@inlined
+def _ranked(ranking: _Ranking, gap: Lanes, center: int, depth: int) -> _Ranking:
+    first, first_gap, second, second_gap = ranking
+    index = spread(float(center))
+    if depth == 2:
+        loser = if_less(gap, first_gap, first, index)
+        loser_gap = if_less(gap, first_gap, first_gap, gap)
+        second = if_less(loser_gap, second_gap, loser, second)
+        second_gap = if_less(loser_gap, second_gap, loser_gap, second_gap)
+    first = if_less(gap, first_gap, index, first)
+    return first, if_less(gap, first_gap, gap, first_gap), second, second_gap
 
 
 @kernel
@@ -41,33 +63,33 @@ def rank_centers(points: Floats, centers: Floats, rule: Rule, depth: int) -> tup
         size = min(WIDTH, count - start)
         for i in range(size):
             for j in range(dimensions):
-                tile[j, i] = points[start + i, j]
-        first = second = spread(0.0)
-        first_gap = second_gap = spread(np.inf)
-        for center in range(len(centers)):
-            gap, index = spread(0.0), spread(float(center))
+                tile[j, i] = points[place(start + i), j]
+        ranking = spread(0.0), spread(np.inf), spread(0.0), spread(np.inf)
+        for center in range(0, len(centers), 2):  # two at once share each load of the tile
+            other = place(min(center + 1, len(centers) - 1))
+            gap = other_gap = spread(0.0)
             if rule[0] == MANHATTAN:
                 for j in range(dimensions):
-                    gap = gap + magnitude(load(tile, j * WIDTH) - spread(centers[center, j]))
+                    x = load(tile, j * WIDTH)
+                    gap = gap + magnitude(x - spread(centers[place(center), j]))
+                    other_gap = other_gap + magnitude(x - spread(centers[other, j]))
             else:
                 for j in range(dimensions):
-                    difference = load(tile, j * WIDTH) - spread(centers[center, j])
-                    gap = gap + difference * difference
-            if depth == 2:
-                loser = if_less(gap, first_gap, first, index)
-                loser_gap = if_less(gap, first_gap, first_gap, gap)
-                second = if_less(loser_gap, second_gap, loser, second)
-                second_gap = if_less(loser_gap, second_gap, loser_gap, second_gap)
-            first = if_less(gap, first_gap, index, first)
-            first_gap = if_less(gap, first_gap, gap, first_gap)
+                    x = load(tile, j * WIDTH)
+                    u, v = x - spread(centers[place(center), j]), x - spread(centers[other, j])
+                    gap, other_gap = gap + u * u, other_gap + v * v
+            ranking = _ranked(ranking, gap, center, depth)
+            if center + 1 < len(centers):
+                ranking = _ranked(ranking, other_gap, center + 1, depth)
+        first, first_gap, second, second_gap = ranking
         store(found, 0, first)
         store(found, WIDTH, first_gap)
         store(found, 2 * WIDTH, second)
         store(found, 3 * WIDTH, second_gap)
         for rank in range(depth):
             for i in range(size):
-                indices[rank, start + i] = found[2 * rank, i]
-                costs[rank, start + i] = cost_of(found[2 * rank + 1, i], rule)
+                indices[rank, place(start + i)] = found[2 * rank, i]
+                costs[rank, place(start + i)] = cost_of(found[2 * rank + 1, i], rule)
     return indices, costs
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints
-from .compiler import inlined, kernel
+from .compiler import helper, inlined, merged
 from .draws import uniform
 
 # Rows of the sample's float table: a point's own weight, the weight it stands for, and its cost.
@@ -16,7 +16,14 @@ MASS, SAMPLED, COST_THEN, COST_ADDED = range(4)
 SIZE, COUNT, WEIGHT, TOTAL, WEIGHT_THEN, TOTAL_THEN, CHURN, REMOVED, THINNED, DUE = range(10)
 # The settings that each review leaves for the steps until the next.
 RATE, PACE, SURPRISE, CAP, OUTLIER_WEIGHT, MAY_OPEN = range(10, 16)
-TALLIES = 16
+EXCESS = 16  # by how much the published cost passed the shadow's, after the last review
+TALLIES = 17
+
+Columns = tuple[Floats, Floats, Flags, Ints, Flags, Flags]
+"""The points, weights, removes, serials, stored and ends of `Steps`."""
+
+Sample = tuple[Floats, Floats, Ints]
+"""Points, the float table and the integer table. The first SIZE rows are in use."""
 
 CARRY_ON, REVIEW, OPEN = range(3)
 
@@ -42,13 +49,13 @@ def _find(ints: Ints, size: int, serial: int) -> int:
     return low if size == 1 and ints[SERIAL, low] == serial else -1
 
 
-@kernel
+@helper
 def absorb(
-    steps: tuple[Floats, Floats, Flags, Ints, Flags, Flags],
+    steps: Columns,
     start: int,
     owners: Ints,
     costs: Floats,
-    sample: tuple[Floats, Floats, Ints],
+    sample: Sample,
     cells: Floats,
     tallies: Floats,
     target: int,
@@ -123,8 +130,54 @@ def absorb(
     return step, verdict
 
 
-@kernel
-def calibrate(floats: Floats, owners: Ints, masses: Floats) -> None:
+@helper
+def with_room(sample: Sample, tallies: Floats, steps: int, target: int) -> Sample:
+    """The sample, with room for all that these steps can add before a review."""
+    size, room, most = int(tallies[SIZE]), len(sample[0]), target + target // 4
+    if room >= min(most, size + steps):
+        return sample
+    return _resized(sample, size, min(most, max(2 * room, size + steps)))
+
+
+@merged
+def refreshed(
+    sample: Sample, cells: Floats, tallies: Floats, target: int, seed: int
+) -> tuple[Sample, bool]:
+    """The sample made ready for a review, or False if it has to be drawn again from the store."""
+    size = int(tallies[SIZE])
+    usable = not (tallies[THINNED] and 2 * tallies[REMOVED] > tallies[COUNT])
+    if usable:
+        floats, owners, masses = sample[1], sample[2][OWNER][:size], cells[MASS]
+        if size > 1.1 * target:
+            _calibrate(floats, owners, masses)
+            _thin(floats, owners, masses, tallies, target, seed)
+        if tallies[THINNED]:
+            _calibrate(floats, owners, masses)
+        else:
+            tallies[REMOVED] = 0
+        size = _close_gaps(sample, size)
+        tallies[SIZE] = size
+        # The cells' estimated masses can run out before the points do.
+        usable = size > 0 or tallies[COUNT] <= 0
+        if len(sample[0]) > max(2 * size + 256, target + target // 4 if size else 0):
+            sample = _resized(sample, size, size + size // 4)
+    return sample, usable
+
+
+@helper
+def _resized(sample: Sample, size: int, room: int) -> Sample:
+    points = np.empty((room, sample[0].shape[1]))
+    floats, ints = np.empty((3, room)), np.empty((3, room), np.int64)
+    for i in range(size):
+        for j in range(points.shape[1]):
+            points[i, j] = sample[0][i, j]
+        for j in range(3):
+            floats[j, i], ints[j, i] = sample[1][j, i], sample[2][j, i]
+    return points, floats, ints
+
+
+@helper
+def _calibrate(floats: Floats, owners: Ints, masses: Floats) -> None:
     """Scale what the rows stand for beyond themselves, so that each cell adds up to its mass."""
     missing, claimed = masses.copy(), np.zeros(len(masses))
     for i in range(len(owners)):
@@ -137,8 +190,8 @@ def calibrate(floats: Floats, owners: Ints, masses: Floats) -> None:
         floats[STANDS_FOR, i] = floats[OWN, i] + beyond * missing[owners[i]]
 
 
-@kernel
-def thin(
+@helper
+def _thin(
     floats: Floats, owners: Ints, masses: Floats, tallies: Floats, target: int, seed: int
 ) -> None:
     """Zero rows at random until about `target` are left, and let those stand for more."""
@@ -168,8 +221,8 @@ def thin(
     tallies[RATE], tallies[THINNED] = rate, 1
 
 
-@kernel
-def close_gaps(sample: tuple[Floats, Floats, Ints], size: int) -> int:
+@helper
+def _close_gaps(sample: Sample, size: int) -> int:
     """Drop the rows that stand for nothing. Gives how many are left."""
     points, floats, ints = sample
     left = 0
@@ -184,7 +237,7 @@ def close_gaps(sample: tuple[Floats, Floats, Ints], size: int) -> int:
     return left
 
 
-@kernel
+@helper
 def recount(floats: Floats, owners: Ints, cells: Floats, tallies: Floats) -> None:
     """Start the cells and the running totals afresh from the sample."""
     for row in range(len(cells)):
