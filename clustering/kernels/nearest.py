@@ -1,4 +1,4 @@
-"""Nearest-center search. Ties go to the lowest index."""
+"""Nearest-center search. A tie for the nearest goes to the lowest index."""
 
 import numpy as np
 

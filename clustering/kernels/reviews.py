@@ -155,7 +155,7 @@ def _review(
         published = caught_up(problem, published, shadow, goal, enough)
         centers = published.centers
         ids, served = inherit_ids(roster[0], roster[1], centers, owners, published.owners, weights)
-        roster, changes, rows = revised(roster, step, ids, centers, served)
+        roster, changes, rows = revised(roster, step, ids, centers, _tidied(served))
         for i in range(size):
             owners[i], costs[i] = rows[published.owners[i]], published.costs[i]
 
@@ -181,7 +181,7 @@ def _excess(published: Fit, shadow: Fit) -> float:
     """The share by which the published cost passes the shadow's."""
     if published.total <= shadow.total:
         return 0.0
-    return published.total / max(shadow.total, published.total * 1e-9) - 1
+    return published.total / max(shadow.total, published.total * 1e-9, 5e-324) - 1
 
 
 @helper
@@ -190,6 +190,15 @@ def _outlier_weight(outliers: float, weights: Floats) -> float:
     for i in range(len(weights) if outliers > 0 else 0):
         total += weights[i]
     return min(outliers * total if outliers < 1 else outliers, total / 2)
+
+
+@helper
+def _tidied(weights: Floats) -> Floats:
+    """Whole again where they were whole before the sample's scaling rounded them."""
+    for i in range(len(weights)):
+        whole = np.rint(weights[i])
+        weights[i] = whole if abs(weights[i] - whole) < 1e-11 * whole else weights[i]
+    return weights
 
 
 @helper
