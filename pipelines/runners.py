@@ -107,7 +107,10 @@ def run_job(job: Job, options: PipelineOptions, progress: bool) -> tuple[Tally |
             return run_embedded(job, options, progress)
     from .distributed import run_distributed
 
-    return run_distributed(job, options)
+    tally, stopped = run_distributed(job, options)
+    if stopped and _is_flink(options):
+        say("Beam's job server may leave the job running on Flink: end it with `flink cancel`")
+    return tally, stopped
 
 
 def _runner(options: PipelineOptions) -> str:

@@ -1,4 +1,5 @@
 OFFLINE = NO_GCE_CHECK=true $(BIN)/python tests/integration/services/offline.py
+TEST_STREAM = tests/transforms/test_levels.py
 
 .PHONY: services test-integration
 
@@ -7,4 +8,4 @@ services: $(INSTALLED)
 	$(BIN)/python tests/integration/services/fetch.py
 
 test-integration: services
-	$(OFFLINE) $(BIN)/pytest -m integration --durations 10 tests/integration
+	$(OFFLINE) $(BIN)/pytest -m "" --durations 10 tests/integration $(TEST_STREAM)

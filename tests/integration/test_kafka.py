@@ -15,7 +15,7 @@ from steadyk.pipelines.kafka.topic import Topic
 from tests.integration.services.kafka import EAGER_COMPACTION, PASSWORD, USER
 from tests.integration.services.process import HOST, PATIENCE, free_port, wait_until
 from tests.pipelines.kafka.streams import (
-    MODEL,
+    KEYED,
     as_table,
     by_city,
     by_key,
@@ -23,8 +23,6 @@ from tests.pipelines.kafka.streams import (
     read_lines,
     right_events,
 )
-
-KEYED = [*MODEL, "--key", "city"]
 
 
 @pytest.fixture

@@ -14,9 +14,10 @@ from contextlib import contextmanager
 
 from steadyk.pipelines.cli import main
 from steadyk.pipelines.state_folder import load_models
+from tests.integration.services.kafka import KEEP_ALL
 from tests.integration.services.process import PATIENCE, wait_until
 from tests.pipelines.kafka.streams import (
-    MODEL,
+    KEYED,
     as_table,
     by_city,
     by_key,
@@ -25,10 +26,8 @@ from tests.pipelines.kafka.streams import (
     without_repeats,
 )
 
-KEYED = [*MODEL, "--key", "city"]
 SPREAD = "porto"
 PARTITIONS = 3
-KEEP_ALL = {"cleanup.policy": "compact", "min.compaction.lag.ms": "3600000"}
 
 
 def partition(row):
@@ -149,6 +148,8 @@ def test_flink_survives_a_killed_worker_and_a_broker_restart(kafka, flink, stead
 def test_a_new_flink_job_goes_on_from_a_savepoint_with_more_workers(kafka, flink, steadyk):
     source, output = kafka.create_topic(PARTITIONS), kafka.create_topic(1, KEEP_ALL)
     command = ["run", kafka.url(source), *KEYED, "--output", kafka.url(output), "--"]
+    # This turns chaining off. It would give the steps other ids at parallelism 1 than at any other.
+    command.append("--operator_chaining")
     rows = couriers(3000)
 
     def wait_for(count, job):
@@ -158,11 +159,11 @@ def test_a_new_flink_job_goes_on_from_a_savepoint_with_more_workers(kafka, flink
     kafka.produce(source, rows[:2000], partition=by_city(PARTITIONS))
     old = steadyk(*command, *flink.options("live", parallelism=1))
     wait_for(2000, old)
-    running = flink.running_job(watching=[old])
-    path = flink.savepoint(running)
+    path = flink.savepoint(flink.running_job(watching=[old]))
     old.send(signal.SIGTERM)
     assert old.wait() == 0, old.tail()
-    wait_until(lambda: flink.get(f"jobs/{running}")["state"] == "CANCELED", "the old job to end")
+    assert "flink cancel" in old.output()
+    flink.cancel_jobs()
     kafka.produce(source, rows[2000:], partition=by_city(PARTITIONS))
     # Starting over would write the first events twice.
     wait_for(3000, steadyk(*command, *flink.options("live"), f"--savepoint_path={path}"))

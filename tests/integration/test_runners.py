@@ -6,9 +6,10 @@ from pathlib import Path
 
 import pytest
 
+from tests.integration.services.kafka import KEEP_ALL
 from tests.integration.services.process import wait_until
 from tests.pipelines.kafka.streams import (
-    MODEL,
+    KEYED,
     as_table,
     by_city,
     by_key,
@@ -18,9 +19,7 @@ from tests.pipelines.kafka.streams import (
     write_lines,
 )
 
-KEYED = [*MODEL, "--key", "city"]
 RUNNERS = ["embedded", "prism", "flink-batch", "flink-streaming"]
-COMPACT = {"cleanup.policy": "compact", "min.compaction.lag.ms": "3600000"}
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +55,7 @@ def test_files_to_a_file(steadyk, beam_options, rows, right, tmp_path):
 
 @pytest.mark.parametrize("beam_options", RUNNERS, indirect=True)
 def test_kafka_to_kafka(kafka, steadyk, beam_options, rows, right):
-    source, output = kafka.create_topic(3), kafka.create_topic(2, COMPACT)
+    source, output = kafka.create_topic(3), kafka.create_topic(2, KEEP_ALL)
     labels, rejects = kafka.create_topic(), kafka.create_topic()
     kafka.produce(source, rows, partition=by_city(3))
     kafka.produce(source, [b"poison"])
@@ -71,7 +70,7 @@ def test_kafka_to_kafka(kafka, steadyk, beam_options, rows, right):
 
 
 def test_live_on_prism_from_an_empty_topic_that_grows(kafka, steadyk, prism, rows):
-    source, output = kafka.create_topic(2), kafka.create_topic(1, COMPACT)
+    source, output = kafka.create_topic(2), kafka.create_topic(1, KEEP_ALL)
     job = steadyk("run", kafka.url(source), *KEYED, "--output", kafka.url(output), "--", *prism)
     wait_until(lambda: "waiting for the first point" in job.output(), "the job", watching=[job])
     kafka.grow_topic(source, 3)

@@ -43,6 +43,8 @@ EAGER_COMPACTION = {
     "segment.ms": "100",
     "min.cleanable.dirty.ratio": "0",
 }
+# Compacted, but not while a test runs.
+KEEP_ALL = {"cleanup.policy": "compact", "min.compaction.lag.ms": "3600000"}
 
 
 class Kafka(Brokers):

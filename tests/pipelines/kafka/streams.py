@@ -10,6 +10,7 @@ from steadyk.clustering import Batch, create_model
 
 K, WINDOW = 4, 300
 MODEL = ["-k", str(K), "--window", str(WINDOW)]
+KEYED = [*MODEL, "--key", "city"]
 CITIES = ("berlin", "lyon", "köln", "oslo", "porto")
 
 
