@@ -1,34 +1,54 @@
 """`kill -9` of the embedded runner at random moments, and a disk that really refuses."""
 
+import multiprocessing
 import random
+import resource
 import signal
 import sys
 import time
 
+import pytest
+
+from steadyk.pipelines import rounds
 from steadyk.pipelines.cli import main
 from tests.integration.services.process import wait_until
+from tests.pipelines.jobs import read_in_blocks_of
 
 OUTPUTS = ("events.jsonl", "labels.jsonl", "rejects.parquet")
 KILLS = 20
 
-# Small rounds, each of them saved, so that kills land in every step of the protocol. The pause
-# sets a pace that lets no machine finish before it has been killed often enough.
-HURRIED = """
-import sys, time
-from steadyk.pipelines import cli, file_source, rounds
-from steadyk.pipelines.readers import source
-source.BLOCK_ROWS, file_source._ROWS_PER_KEY = int(sys.argv.pop(1)), 1
-rounds.SAVE_SECONDS = rounds._SAVE_SPACING = 0
-write = rounds.Outputs.write
-rounds.Outputs.write = lambda *arguments: (write(*arguments), time.sleep(0.004))
-sys.exit(cli.main())
-"""
-LIMITED = """
-import resource, sys
-from steadyk.pipelines import cli
-resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv.pop(1)),) * 2)
-sys.exit(cli.main())
-"""
+
+@pytest.fixture
+def fork():
+    """Calls a function in a process of its own, which does not pay for importing Beam again."""
+    context, processes = multiprocessing.get_context("forkserver"), []
+    context.set_forkserver_preload(["steadyk.pipelines.embedded", "steadyk.pipelines.sinks"])
+
+    def start(function, *arguments):
+        processes.append(context.Process(target=function, args=arguments))
+        processes[-1].start()
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.join()
+
+
+def hurried(rows, command):
+    """Small rounds, each of them saved, so that kills land in every step of the protocol."""
+    read_in_blocks_of(rows, pytest.MonkeyPatch())
+    write = rounds.Outputs.write
+    # The pause sets a pace that lets no machine finish before it has been killed often enough.
+    rounds.Outputs.write = lambda *arguments: (write(*arguments), time.sleep(0.004))
+    sys.exit(main(command))
+
+
+def limited(size, log, command):
+    read_in_blocks_of(5000, pytest.MonkeyPatch())
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+    with log.open("w") as sys.stderr:
+        sys.exit(main(command))
 
 
 def job(folder, points):
@@ -51,8 +71,8 @@ def prepare(tmp_path, rows):
     return [*job(broken, points), f"--state={tmp_path / 'state'}"], check
 
 
-def test_twenty_random_kills_lose_nothing_and_repeat_nothing(tmp_path, spawn, steadyk):
-    command, check = prepare(tmp_path, 400_000)
+def test_twenty_random_kills_lose_nothing_and_repeat_nothing(tmp_path, fork, steadyk):
+    command, check = prepare(tmp_path, 150_000)
     labels, chance = tmp_path / "broken" / "labels.jsonl", random.Random(0)
 
     def stamp():
@@ -60,11 +80,12 @@ def test_twenty_random_kills_lose_nothing_and_repeat_nothing(tmp_path, spawn, st
 
     for _ in range(KILLS):
         before = stamp()
-        process = spawn(sys.executable, "-c", HURRIED, chance.randint(100, 400), *command)
-        wait_until(lambda then=before: stamp() != then, "output", watching=[process], interval=0.01)
+        process = fork(hurried, chance.randint(100, 300), command)
+        wait_until(lambda p=process, b=before: stamp() != b or p.exitcode, "output", interval=0.01)
         time.sleep(chance.uniform(0, 0.15))
         process.kill()
-        assert process.wait() == -signal.SIGKILL
+        process.join()
+        assert process.exitcode == -signal.SIGKILL
     last = steadyk(*command)
     assert last.wait() == 0, last.tail()
     assert "resuming from" in last.output()
@@ -72,12 +93,14 @@ def test_twenty_random_kills_lose_nothing_and_repeat_nothing(tmp_path, spawn, st
     check()
 
 
-def test_a_run_goes_on_once_the_disk_has_room_again(tmp_path, spawn, steadyk):
-    command, check = prepare(tmp_path, 300_000)
-    for limit in (20_000, 14_000_000):  # too little for the state; too little for the labels
-        process = spawn(sys.executable, "-c", LIMITED, limit, *command)
-        assert process.wait() == 1
-        assert process.output().splitlines()[-1].startswith("steadyk: cannot ")
-        assert "Traceback" not in process.output()
-    assert steadyk(*command).wait() == 0
+def test_a_run_goes_on_once_the_disk_has_room_again(tmp_path, fork):
+    command, check = prepare(tmp_path, 30_000)
+    log, labels = tmp_path / "log", tmp_path / "whole" / "labels.jsonl"
+    for size, cause in ((20_000, "the state folder"), (labels.stat().st_size - 1, "labels.jsonl")):
+        process = fork(limited, size, log, command)
+        process.join()
+        assert process.exitcode == 1
+        assert log.read_text().splitlines()[-1].startswith("steadyk: cannot ")
+        assert cause in log.read_text().splitlines()[-1]
+    assert main(command) == 0
     check()
