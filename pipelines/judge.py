@@ -40,10 +40,8 @@ class Judge:
                     embedded = self._space.embed(centers.points)
                     if (key, place) not in self._offline:
                         self._offline[key, place] = moment.offline_cost(self._k, embedded)
-                    costs[:, place - len(counts)] += (
-                        moment.cost(embedded),
-                        self._offline[key, place],
-                    )
+                    pair = moment.cost(embedded), self._offline[key, place]
+                    costs[:, place - len(counts)] += pair
         return [float(cost / offline) for cost, offline in costs.T if offline]
 
     def budget(self) -> float | None:

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import time
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from numba.core import event
-
 from ..clustering import Batch, CenterEvent, Model, create_model
 from ..clustering.registry import ALGORITHMS
 from .model_options import flag
+from .stopwatch import Stopwatch
 
 _FIRST_PIECE, _LARGEST_PIECE = 16, 16_384
-_PIECE_SECONDS = 0.1  # about how far a trial can overrun its limit
+_PIECE_SECONDS = 0.1
 _OWN_FLAGS = ("objective", "tolerance", "facility_cost", "budget")
 _OTHER_AIMS = {
     "doubling": "aims at the largest distance",
@@ -36,7 +34,7 @@ class Candidate:
     def flags(self) -> str:
         """What `steadyk run` needs for this candidate, besides the flags that all share."""
         own = {name: self.options[name] for name in _OWN_FLAGS if name in self.options}
-        words = [f"{flag(name)} {value}" for name, value in own.items()]
+        words = [f"{flag(name)} {value}".removesuffix(".0") for name, value in own.items()]
         return " ".join([f"--algorithm {self.algorithm}", *words])
 
     @property
@@ -94,47 +92,34 @@ def run_trial(
     logged: Collection[str],
     limit: float,
 ) -> Trial:
-    """Feed the batches in pieces short enough to stop soon after `limit` seconds."""
-    trial, size = Trial(), _FIRST_PIECE
+    """Feed the batches until they end, or have taken `limit` seconds."""
+    trial = Trial()
     models: dict[str, Model] = defaultdict(new_model)
-    with event.install_listener("numba:compiler_lock", _Clock()) as clock:
-        for key, batch in batches:
-            at = 0
-            while at < len(batch):
-                if trial.seconds > limit:
-                    return trial
-                piece, start = batch[at : at + size], clock.now()
-                events = models[key].apply(piece).events
-                spent = clock.now() - start
-                if spent > _PIECE_SECONDS:
-                    size = max(1, len(piece) // 2)
-                elif len(piece) == size:
-                    size = min(2 * size, _LARGEST_PIECE)
-                at += len(piece)
-                trial.rows += len(piece)
-                trial.seconds += spent
-                trial.changes += sum(each.op != "close" for each in events)
-                if key in logged:
-                    trial.logs[key] += events
-    trial.centers, trial.is_finished = sum(len(each.centers) for each in models.values()), True
+    with Stopwatch(limit) as watch:
+        for key, piece in _pieces(batches, watch):
+            events = models[key].apply(piece).events
+            trial.rows += len(piece)
+            trial.changes += sum(each.op != "close" for each in events)
+            if key in logged:
+                trial.logs[key] += events
+        trial.is_finished = True
+    trial.seconds = watch.seconds
+    if trial.is_finished:
+        trial.centers = sum(len(model.centers) for model in models.values())
     return trial
 
 
-class _Clock(event.Listener):  # type: ignore[misc]
-    """Stands still while numba compiles a kernel or loads one, both of which hold its lock."""
-
-    def __init__(self) -> None:
-        self._depth, self._paused = 0, 0.0
-
-    def now(self) -> float:
-        return time.perf_counter() - self._paused
-
-    def on_start(self, _: object) -> None:
-        self._depth += 1
-        if self._depth == 1:
-            self._paused -= time.perf_counter()
-
-    def on_end(self, _: object) -> None:
-        self._depth -= 1
-        if self._depth == 0:
-            self._paused += time.perf_counter()
+def _pieces(batches: Sequence[tuple[str, Batch]], watch: Stopwatch) -> Iterator[tuple[str, Batch]]:
+    """Cut short enough for a trial that is stopped to show how far it got."""
+    size = _FIRST_PIECE
+    for key, batch in batches:
+        at = 0
+        while at < len(batch):
+            watch.check()
+            piece, start = batch[at : at + size], watch.seconds
+            yield key, piece
+            at += len(piece)
+            if watch.seconds - start > _PIECE_SECONDS:
+                size = max(1, len(piece) // 2)
+            elif len(piece) == size:
+                size = min(2 * size, _LARGEST_PIECE)

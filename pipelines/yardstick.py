@@ -1,5 +1,6 @@
 """What the points that are live at one moment cost, under given centers and under offline ones."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,9 +15,10 @@ from .history import History
 _MOST_POINTS, _FEWEST_POINTS = 200_000, 5_000
 _WORK = 2e8  # coordinates compared in one pass over the points that are measured
 _SOLVED_POINTS, _SOLVED_PER_CENTER = 3_000, 20
-_MOST_RESTARTS, _FEWEST_RESTARTS, _RESTART_WORK = 10, 2, 2e7
+_MOST_RESTARTS, _RESTART_WORK = 10, 2e7
 _POLISH_STEPS = 5
 _MOST_LANDMARKS = 100
+_SOLVING_WORK, _FEWEST_MOMENTS = 2e9, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +49,7 @@ class Moment:
             points, weights = points[weights > 0], weights[weights > 0]
         size = max(_SOLVED_POINTS, _SOLVED_PER_CENTER * k)
         work = min(size, len(points)) * k * points.shape[1]
-        restarts = min(_MOST_RESTARTS * self.effort**0.25, _RESTART_WORK / work)
-        restarts = max(_FEWEST_RESTARTS, round(restarts))
+        restarts = math.ceil(min(_MOST_RESTARTS * self.effort**0.25, _RESTART_WORK / work))
         if len(points) <= size:
             return self.cost(solve(points, weights, k, space, 0, restarts=restarts))
         rows, shares = _sample(weights, *_landmarks(points, weights, k, space), size)
@@ -83,6 +84,13 @@ class Yardstick:
         self._outliers, self._effort = outliers, effort
         size = effort * min(_MOST_POINTS, _WORK / (self._k * history.points.shape[1]))
         self._size = max(int(size), _FEWEST_POINTS, 2 * _SOLVED_PER_CENTER * k)
+
+    @property
+    def affordable(self) -> int:
+        """At how many moments there is time to find the offline cost."""
+        count, size = self._history.points.shape
+        solved = min(count, max(_SOLVED_POINTS, _SOLVED_PER_CENTER * self._k))
+        return max(_FEWEST_MOMENTS, int(self._effort * _SOLVING_WORK / (solved * self._k * size)))
 
     def at(self, seen: int) -> Moment:
         live = self._history.live(seen)

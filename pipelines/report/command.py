@@ -68,7 +68,8 @@ def run(args: argparse.Namespace) -> int:
     size = _write(args.output, page.render(about, stories, library))
     among = f" of {len(logs):,}" if len(shown) < len(logs) else ""
     keys = f", {len(shown):,}{among} keys" if len(logs) > 1 else ""
-    console.say(f"wrote {args.output} ({size / 1e6:.1f} MB{keys})")
+    name = "the page" if args.output == "-" else args.output
+    console.say(f"wrote {name} ({size / 1e6:.1f} MB{keys})")
     return 0
 
 

@@ -119,6 +119,7 @@ function centerTrace({ ids, x, y, weights, colors }) {
     hovertext: ids.map((id, i) => `center ${id}<br>weight ${figure(weights[i])} at its last change`),
     marker: {
       color: colors.map((color) => PALETTE[color]),
+      opacity: 1,
       size: isFew ? ids.map((id) => 16 + 4 * String(id).length) : 9,
       line: { color: shade("ink"), width: 1.5 },
     },
@@ -150,7 +151,7 @@ function streamAxis() {
   const range = [-0.012 * story.rows, 1.012 * story.rows];
   const timed = story.frames.filter((frame) => frame.time);
   if (!story.points || timed.length < 5) {
-    return axis({ range, showgrid: false, ticksuffix: " rows", showticksuffix: "last", hoverformat: ",d" });
+    return axis({ range, showgrid: false, tickformat: story.rows < 10000 ? ",~g" : "~s", ticksuffix: " rows", showticksuffix: "last", hoverformat: ",d" });
   }
   const ticks = [0.1, 0.3, 0.5, 0.7, 0.9].map((share) => timed[Math.ceil(share * timed.length) - 1]);
   const distinct = (frames, length) => new Set(frames.map((frame) => frame.time.slice(0, length))).size;
@@ -224,7 +225,7 @@ function drawChanges() {
   // The start of a stream can have so many events that all later bars would be flat.
   const [first, ...later] = ends.map((_, i) => open[i] + move[i] + close[i]);
   const top = 1.6 * Math.max(...later), isCut = top > 0 && first > 2 * top;
-  write("changes-note", "Events in each hundredth of the stream.", isCut && `The first bar, of ${figure(first)}, is cut short.`);
+  write("changes-note", `Events in each ${ends.length < 100 ? "row" : "hundredth"} of the stream.`, isCut && `The first bar, of ${figure(first)}, is cut short.`);
   return Plotly.react("changes", [...bars, total], layout({
     barmode: "stack", showlegend: true, hovermode: "x unified",
     legend: { ...layout().legend, traceorder: "normal" },
@@ -243,13 +244,14 @@ function drawCost() {
   const mean = ratios.reduce((sum, ratio) => sum + ratio, 0) / ratios.length;
   write(
     "cost-note",
-    `Mean ${report.objective === "means" ? "squared " : ""}distance of`,
+    `Mean ${report.objective === "means" ? "squared " : ""}${report.metric === "cosine" ? "chord" : "distance"} of`,
     story.frames.some((frame) => frame.isSample) ? "a sample of the live points." : "the live points.",
     ratios.length && `${mean.toFixed(2)}× offline on average, ${Math.max(...ratios).toFixed(2)}× at worst.`,
   );
+  const measured = story.frames.filter((frame) => "cost" in frame);
   const line = (name, field, style) => ({
-    name, mode: story.frames.length > 1 ? "lines" : "markers", line: style, yhoverformat: ".4~g",
-    x: story.frames.map((frame) => frame.seen), y: story.frames.map((frame) => frame[field] ?? null),
+    name, mode: measured.length > 1 ? "lines" : "markers", line: style, yhoverformat: ".4~g",
+    x: measured.map((frame) => frame.seen), y: measured.map((frame) => frame[field]),
   });
   return Plotly.react("cost", [
     line("the log's centers", "cost", { color: shade("accent"), width: 2.5 }),
@@ -347,9 +349,9 @@ function describe() {
   write("log", log);
   write("ratio-name", `Cost against ${offlineName}`);
   write("cost-title", `Cost beside ${offlineName}`);
-  const among = isPicked ? `${keys.length} of` : `the ${keys.length} with the most changes of`;
+  const which = isPicked ? "" : ": those with the most changes (--only KEY shows any other)";
   write("setting", [
-    keyCount > 1 && `${keys.length < keyCount ? `${among} ` : ""}${counted(keyCount, "key")}`,
+    keyCount > 1 && (keys.length < keyCount ? `${keys.length} of ${figure(keyCount)} keys${which}` : `${keyCount} keys`),
     report.hasPoints && `${metric} distance`,
     scale && "scaled features",
     window && `window ${window}`,

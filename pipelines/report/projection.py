@@ -27,9 +27,10 @@ class Projection:
         self.aspect: float | None = 1.0
         if space.metric == "haversine":
             self.titles = list(reversed(names or ("latitude", "longitude")))
-            x, y, z = sample.mean(axis=0)
-            self._meridian = float(np.degrees(np.arctan2(y, x)))
-            self.aspect = 1 / max(float(np.cos(np.arctan2(z, np.hypot(x, y)))), 0.1)
+            self.aspect = 1 / max(float(np.median(np.hypot(*sample.T[:2]))), 0.1)
+            # Points that gather on the date line are drawn from 0 to 360, so as to stay together.
+            east = np.degrees(np.arctan2(sample[:, 1], sample[:, 0]))
+            self._west = 0 if np.ptp(east % 360) < np.ptp(east) - 90 else -180
         elif size <= 2:
             self.titles = [*(names or ("x0", "x1")[:size]), ""][:2]
             if size == 1:
@@ -82,11 +83,10 @@ class Projection:
     def _flat(self, embedded: Floats) -> Floats:
         if self._space.metric == "haversine":
             x, y, z = embedded.T
-            # Around the points' own meridian, so that a cluster on the date line stays whole.
-            east = (np.degrees(np.arctan2(y, x)) - self._meridian + 180) % 360 - 180
+            east = (np.degrees(np.arctan2(y, x)) - self._west) % 360 + self._west
             north = np.degrees(np.arctan2(z, np.hypot(x, y)))
-            return np.column_stack([east + self._meridian, north])
+            return np.column_stack([east, north])
         if self._axes.size:
-            return (embedded - self._middle) @ self._axes
+            return np.asarray((embedded - self._middle) @ self._axes)
         points = embedded if self._space.scale is None else embedded * self._space.scale
         return np.pad(points, ((0, 0), (0, 2 - points.shape[1])))

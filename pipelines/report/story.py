@@ -75,7 +75,9 @@ def story(
         frame["time"] = _time(log, past, history, moment)
         frame["centers"] = _centers(centers, embedded, colors, project, allowance.centers)
         if history and yardstick:
-            frame |= _costs(yardstick.at(moment), embedded)
+            stride = -(-len(moments) // yardstick.affordable)
+            is_measured = (len(moments) - 1 - number) % stride == 0
+            frame |= _costs(yardstick.at(moment), embedded, is_measured)
             owners = nearest(history.points[dots[number]], embedded, setting.space.rule)[0]
             frame["dots"] = np.diff(drawn.searchsorted(dots[number]), prepend=0).tolist()
             frame["owners"] = centers.ids[owners].tolist() if len(centers) else []
@@ -130,9 +132,9 @@ def _centers(
     return {"count": len(centers), "ids": ids, "x": x, "y": y, "weights": weights, "colors": shades}
 
 
-def _costs(moment: Moment, centers: Floats) -> dict[str, Any]:
+def _costs(moment: Moment, centers: Floats, is_measured: bool) -> dict[str, Any]:
     facts: dict[str, Any] = {"live": moment.count, "isSample": len(moment.points) < moment.count}
-    if moment.count and len(centers):
+    if is_measured and moment.count and len(centers):
         cost, offline = moment.cost(centers), moment.offline_cost(len(centers), centers)
         facts |= {"cost": cost / moment.weight, "offline": offline / moment.weight}
         facts["ratio"] = cost / offline if offline and np.isfinite(cost / offline) else None

@@ -1,4 +1,5 @@
 import csv
+import signal
 import time
 
 import numba
@@ -77,8 +78,24 @@ def test_an_algorithm_that_cannot_serve_is_listed_with_the_reason(command, extra
 def test_a_candidate_past_its_time_is_stopped_and_gets_no_cost(command):
     write_rows(inserts())
     row = by_algorithm(command(*JSON, "--algorithms", "steady", "--seconds", 1e-9))["steady"]
-    assert row["note"].startswith("stopped at row 16,")
+    assert row["note"].startswith("stopped at row 0,")
     assert (row["cost"], row["changes"]) == (None, None)
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="the system has no timers")
+def test_a_candidate_that_never_returns_is_stopped():
+    class Endless(Steady):
+        def apply(self, batch):
+            while True:
+                Steady(2).insert(np.arange(50.0)[:, None])
+
+    before = signal.getsignal(signal.SIGALRM)
+    trial = run_trial(lambda: Endless(1), [("", Batch([[1.0]]))], (), 0.05)
+    assert not trial.is_finished
+    assert (signal.getsignal(signal.SIGALRM), signal.getitimer(signal.ITIMER_REAL)) == (
+        before,
+        (0, 0),
+    )
 
 
 def test_compiling_is_not_counted():

@@ -9,6 +9,7 @@ from sklearn.cluster import KMeans
 from sklearn.metrics import pairwise_distances
 from sklearn.metrics.pairwise import haversine_distances
 
+from steadyk.pipelines import yardstick
 from steadyk.pipelines.report import command as report_command
 from tests.pipelines.jobs import read_lines
 from tests.pipelines.reports import centers_after, churn, live_rows, read_report, write_rows
@@ -141,6 +142,12 @@ def test_many_points_are_sampled_and_the_page_stays_small(command):
     assert (last["live"], len(last["dots"]), last["isSample"]) == (300_000, 2500, True)
     assert last["offline"] == pytest.approx(8, rel=0.05)  # two coordinates of variance 4
     assert Path("report.html").stat().st_size < 7e6
+
+
+def test_a_costly_offline_solution_is_found_at_fewer_moments(report, monkeypatch):
+    monkeypatch.setattr(yardstick, "_SOLVING_WORK", 1)
+    frames = report(churn(keys="a"), *COLUMNS)["a"]["frames"]
+    assert [number for number, frame in enumerate(frames) if "offline" in frame] == [15, 32, 49]
 
 
 def test_of_many_keys_the_busiest_are_shown_unless_some_are_picked(report, monkeypatch):
