@@ -45,8 +45,8 @@ class ClusterLevels(beam.PTransform):  # type: ignore[misc]
         allowed_lateness: How long after its first-level window closes a row is still taken; the
             last level's length by default. Later rows are counted in the metric `rows_late`. In
             a bounded input no row is late, and no pane is early.
-        features, key, time, weight: The fields of plain records, as in `ClusterPoints`. A row
-            with no time of its own takes its element's timestamp.
+        features, key, time, time_format, weight: The fields of plain records, as in
+            `ClusterPoints`. A row with no time of its own takes its element's timestamp.
     """
 
     def __init__(
@@ -60,6 +60,7 @@ class ClusterLevels(beam.PTransform):  # type: ignore[misc]
         features: str | Sequence[str] = (),
         key: str | None = None,
         time: str | None = None,
+        time_format: str | None = None,
         weight: str | None = None,
     ) -> None:
         super().__init__()
@@ -69,7 +70,9 @@ class ClusterLevels(beam.PTransform):  # type: ignore[misc]
             raise OptionError("model is the template for every key, so it must have seen no points")
         self._model = model
         self._plan = LevelPlan.checked(levels, shards, early_count, allowed_lateness)
-        self._columns = Columns(features, key=key, time=time, weight=weight)
+        self._columns = Columns(
+            features, key=key, time=time, time_format=time_format, weight=weight
+        )
         if self._columns.named() and not self._columns.features:
             raise OptionError("name the coordinates with `features`: they cannot be inferred")
 

@@ -1,4 +1,4 @@
-"""Windowed levels on a live topic: on-time, early, late and too-late rows, on real runners."""
+"""Windowed levels on real runners: a file, and a topic with early, late and too-late rows."""
 
 import json
 
@@ -7,9 +7,13 @@ import pytest
 from sklearn.cluster import KMeans
 
 from tests.clustering.streams import cost
+from tests.integration.services.fetch import prism_binary
 from tests.integration.services.process import wait_until
+from tests.pipelines.kafka.streams import as_table, by_key, read_lines, write_lines
 
 START, COUNT, K = 1_700_000_040, 9000, 6  # START begins a minute
+LEVELS = ["-k", K, "--time", "t", "--weight", "w", "--algorithm", "divide-conquer"]
+LEVELS += ["--levels", "2s,10s,20s", "--shards", 2]
 
 
 def drifting_points():
@@ -17,11 +21,33 @@ def drifting_points():
     random = np.random.default_rng(0)
     times = np.linspace(0, 60, COUNT, endpoint=False)
     groups = 2 * (times // 20) + random.integers(2, size=COUNT)
-    return random.normal(size=(COUNT, 2)) * [2, 1] + groups[:, None] * [12, 0], times
+    points = random.normal(size=(COUNT, 2)) * [2, 1] + groups[:, None] * [12, 0]
+    return points, [row(x, y, t) for (x, y), t in zip(points.tolist(), times.tolist(), strict=True)]
 
 
 def row(x, y, time, weight=1):
     return {"x": x, "y": y, "t": START + time, "w": weight}
+
+
+def assert_near_offline(points, table):
+    offline = KMeans(K, n_init=10, random_state=0).fit(points).inertia_
+    assert len(table) == K
+    assert cost(points, [event["point"] for event in table.values()]) <= 1.25 * offline
+
+
+@pytest.mark.parametrize("runner", ["prism", "flink"])
+def test_no_row_of_a_file_is_late_even_in_reverse(runner, request, steadyk, tmp_path):
+    if runner == "prism":  # started by Beam itself, as it is for a user
+        beam = ["--runner=PrismRunner", f"--prism_location={prism_binary()}"]
+    else:
+        beam = request.getfixturevalue("flink").options("batch")
+    points, rows = drifting_points()
+    source, output = write_lines(tmp_path / "rows.jsonl", rows[::-1]), tmp_path / "events.jsonl"
+    job = steadyk("run", source, *LEVELS, "--output", output, "--", *beam)
+    assert job.wait() == 0, job.tail()
+    events = read_lines(output)
+    assert events[-1]["seen"] == COUNT
+    assert_near_offline(points, as_table(by_key(events)))
 
 
 @pytest.mark.parametrize("runner", ["prism", "flink"])
@@ -29,8 +55,7 @@ def test_live_levels_count_every_row_once(runner, request, kafka, steadyk):
     beam = request.getfixturevalue(runner)
     beam = beam if runner == "prism" else beam.options("live")
     source, centers, rejects = (kafka.create_topic(count) for count in (2, 1, 1))
-    points, times = drifting_points()
-    rows = [row(x, y, t) for (x, y), t in zip(points.tolist(), times.tolist(), strict=True)]
+    points, rows = drifting_points()
     closing = [row(0, 0, 61)] * 2  # these move both partitions' watermarks past the minute
     sides = iter(np.arange(10**6) % 2)
 
@@ -46,18 +71,12 @@ def test_live_levels_count_every_row_once(runner, request, kafka, steadyk):
 
     send(rows + closing)
     job = steadyk(
-        *("run", kafka.url(source), "-k", K, "--time", "t", "--weight", "w"),
-        *("--algorithm", "divide-conquer", "--levels", "2s,10s,20s", "--shards", 2),
-        *("--early-count", "2,3,-", "--allowed-lateness", "30s"),
+        *("run", kafka.url(source), *LEVELS, "--early-count", "2,3,-", "--allowed-lateness", "30s"),
         *("--output", kafka.url(centers), "--rejects", kafka.url(rejects), "--", *beam),
     )
     events = wait_until(lambda: event_at(COUNT), "the minute's centers", watching=[job])
     assert {event["seen"] for event in events} == {COUNT}
-    published = [event["point"] for event in kafka.table(centers).values()]
-    assert len(published) == K
-    assert (
-        cost(points, published) <= 1.25 * KMeans(K, n_init=10, random_state=0).fit(points).inertia_
-    )
+    assert_near_offline(points, kafka.table(centers))
 
     send([row(500, 0, 5, weight=1e6)] * 5)
     wait_until(lambda: dropped() >= 5, "the count of rows that came too late", watching=[job])

@@ -194,6 +194,13 @@ def test_records_take_their_beam_timestamps_and_keep_their_units():
     assert np.abs(events[-1].point) == pytest.approx([18, 180], abs=0.001)
 
 
+def test_a_time_field_is_read_in_the_format_given():
+    fields = {"features": ["x"], "time": "at", "time_format": "dmy"}
+    transform = ClusterLevels(DivideConquer(1), "10s", **fields)
+    [event], rejects, _ = run(live({"x": 1.0, "at": "02/03/2025"}), transform)
+    assert (str(event.time.date()), rejects) == ("2025-03-02", [])
+
+
 def test_a_finite_input_needs_no_times():
     [event], _, _ = run(finite(Batch([[1.0], [3.0]])), ClusterLevels(DivideConquer(1), "1h"))
     assert (event.point, event.time, event.seen) == ((2,), None, 2)
