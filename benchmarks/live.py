@@ -1,6 +1,8 @@
 """steadyk on a real broker and a real Flink cluster, each figure beside its peer's.
 
-python -m benchmarks.live [kafka] [delay] [flink] [soak]
+make bench-live [SECTIONS="kafka delay flink soak"]
+
+Each section yields rows of the one table that is printed, in Markdown.
 """
 
 import argparse
@@ -17,7 +19,6 @@ from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from itertools import count
 from pathlib import Path
-from statistics import median, quantiles
 
 import numpy as np
 from confluent_kafka import OFFSET_BEGINNING, TopicPartition
@@ -76,7 +77,11 @@ class Bench:
         return self.python("steadyk.pipelines", "run", self.kafka.url(topic), "-k", 10, *flags)
 
     def flink_flags(self):
-        return ["--", *self.flink.options(streaming=True)]
+        return ["--", *self.flink.options("live")]
+
+
+def row(measure, ours, peer, theirs, form=",.0f"):
+    return f"| {measure} | {ours:{form}} | {peer} | {theirs:{form}} | {ours / theirs:.2f} |"
 
 
 def seconds(process):
@@ -87,7 +92,7 @@ def seconds(process):
 
 
 def kafka(bench):
-    """Messages a second from a backlog, timing whole processes: best of three, in turn."""
+    """Messages a second from a backlog, timing whole processes: best of two, in turn."""
     topic, total = bench.backlog, bench.args.messages
     flags = ["--until-end", "--key", "key", "--output", bench.folder / "events.jsonl"]
     times = [
@@ -95,10 +100,10 @@ def kafka(bench):
             seconds(bench.peer("parse", bench.kafka.address, topic, total)),
             seconds(bench.steadyk(topic, *flags)),
         )
-        for _ in range(3)
+        for _ in range(2)
     ]
     bare, ours = (total / min(each) for each in zip(*times, strict=True))
-    print(f"  bare consumer {bare:,.0f}/s, steadyk run {ours:,.0f}/s: {ours / bare:.2f}x")
+    yield row("Messages a second from Kafka, embedded", ours, "Bare consumer and `json`", bare)
 
 
 @contextmanager
@@ -114,6 +119,7 @@ def load(kafka, topic, rate):
                 value = f'{{"id": {sent}, {(TEMPLATE % (KEYS[sent % len(KEYS)], *point))[1:]}'
                 producer.produce(topic, value, partition=sent % PARTITIONS)
                 sent += 1
+            producer.poll(0)
 
     thread = threading.Thread(target=feed)
     thread.start()
@@ -140,11 +146,11 @@ def probe_delays(kafka, source, output, job):
                 delays.setdefault(key, time.monotonic() - sent[key])
         return len(delays) == len(sent)
 
-    for prefix, probes in (("warm", 50), ("settle", 25), ("probe", 150)):
+    for prefix, probes in (("warm", 10), ("settle", 40), ("probe", 150)):
         for number in range(probes):
             sent[key := f"{prefix}{number}"] = time.monotonic()
             producer.produce(source, TEMPLATE % (key, *[0] * 10), partition=number % PARTITIONS)
-            listen(random.uniform(0.1, 0.3))
+            listen(random.uniform(0.02, 0.14))
         wait_until(lambda: listen(0.1), "the centers", watching=[job], interval=0)
     consumer.close()
     return [delay for key, delay in delays.items() if key.startswith("probe")]
@@ -152,7 +158,7 @@ def probe_delays(kafka, source, output, job):
 
 def delay(bench):
     """From an insert to its center event, while other keys take `--rate` points a second."""
-    kafka = bench.kafka
+    kafka, delays = bench.kafka, {}
     for name in ("bare relay", "embedded", "Flink"):
         source, output = kafka.create_topic(PARTITIONS), kafka.create_topic(1, COMPACT)
         flags = ["--key", "key", "--output", kafka.url(output)]
@@ -160,15 +166,20 @@ def delay(bench):
         if name == "bare relay":
             job = bench.peer("relay", kafka.address, source, output)
         with load(kafka, source, bench.args.rate), job:
-            delays = probe_delays(kafka, source, output, job)
-        print(f"  {name}: median {median(delays):.3f} s, 95% {quantiles(delays, n=20)[-1]:.3f} s")
+            delays[name] = probe_delays(kafka, source, output, job)
     bench.flink.cancel_jobs()
+    bare = delays.pop("bare relay")
+    for name, ours in delays.items():
+        for word, rank in (("median", 50), ("95th percentile", 95)):
+            figures = [np.percentile(each, rank) for each in (ours, bare)]
+            measure = f"Seconds from insert to event, {name}, {word}"
+            yield row(measure, figures[0], "Bare relay", figures[1], ".3f")
 
 
 def flink(bench):
     """Points a second through one stateful step at parallelism 2, from first batch to last."""
     batches = bench.args.batches // len(KEYS)
-    options = bench.flink.options(streaming=True)
+    options = bench.flink.options("streaming")
 
     def rate(step, source, total):
         seconds(job := bench.peer("flink", step, source, *options))
@@ -178,10 +189,10 @@ def flink(bench):
 
     made = (batches, batches * len(KEYS) * BATCH_ROWS)
     read = (bench.kafka.url(bench.backlog), bench.args.messages)
-    rate("empty", *made)  # the JVM compiles its hot paths
-    for name, source in (("batches made in memory", made), ("read from Kafka", read)):
+    rate("steadyk", batches // 4, 1)  # the JVM compiles its hot paths
+    for name, source in (("made in memory", made), ("read from Kafka", read)):
         empty, ours = rate("empty", *source), rate("steadyk", *source)
-        print(f"  {name}: empty DoFn {empty:,.0f}/s, steadyk {ours:,.0f}/s: {ours / empty:.2f}x")
+        yield row(f"Points a second on Flink, {name}", ours, "Empty stateful DoFn", empty)
 
 
 def resident_mb(process):
@@ -218,13 +229,15 @@ def soak(bench):
         while time.monotonic() < until:
             samples.append([gauge() for gauge in gauges.values()])
             time.sleep(2)
+        counts = [sum(kafka.ends(output)) for output in outputs]
+        restores = bench.flink.checkpoints(job)["counts"]["restored"]
+        assert not restores, "the Flink job failed and restarted"
     bench.flink.cancel_jobs()
     fifths = np.array([part.mean(axis=0) for part in np.array_split(np.array(samples), 5)])
     for name, means in zip(gauges, fifths.T, strict=True):
-        listed = ", ".join(f"{mean:.1f}" for mean in means)
-        print(f"  {name}, mean of each fifth: {listed}: {means[4] / means[1]:.2f}x")
-    events = [len(kafka.values(output)) for output in outputs]
-    print(f"  {sum(kafka.ends(source)):,} points; {events[0]:,} and {events[1]:,} center events")
+        yield row(f"Soak, last fifth: {name}", means[4], "Its second fifth", means[1], ",.1f")
+    # A job that had stalled would look flat too.
+    yield row("Soak: messages written, Flink", counts[1], "Embedded", counts[0])
 
 
 SECTIONS = {section.__name__: section for section in (kafka, delay, flink, soak)}
@@ -233,7 +246,7 @@ SECTIONS = {section.__name__: section for section in (kafka, delay, flink, soak)
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)} (default: all)")
-    parser.add_argument("--messages", type=int, default=3_000_000, help="in the backlog")
+    parser.add_argument("--messages", type=int, default=2_000_000, help="in the backlog")
     parser.add_argument("--batches", type=int, default=2000, help="made in memory, for flink")
     parser.add_argument("--rate", type=int, default=2000, help="points a second, when live")
     parser.add_argument("--minutes", type=float, default=10, help="of the soak")
@@ -245,13 +258,15 @@ def main():
     )
     sys.stdout.reconfigure(line_buffering=True)
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    print(f"load average {os.getloadavg()[0]:.1f}")
+    table = ["| Measure | steadyk | Peer | Peer's figure | Ratio |", "| --- | --- " * 2 + "| --- |"]
     with ExitStack() as stack:
         bench = Bench(stack, args)
         for name in args.sections or SECTIONS:
-            print(f"{name}: {SECTIONS[name].__doc__}")
-            began, before = time.monotonic(), os.getloadavg()[0]
-            SECTIONS[name](bench)
-            print(f"  ({time.monotonic() - began:.0f} s; load average before it {before:.1f})")
+            began, rows = time.monotonic(), len(table)
+            table += SECTIONS[name](bench)
+            print(f"{name} took {time.monotonic() - began:.0f} s", *table[rows:], sep="\n")
+    print("", *table, sep="\n")
 
 
 if __name__ == "__main__":

@@ -39,7 +39,7 @@ def relay(address, source, output):
             key := json.loads(message.value())["key"]
         ) not in seen:
             seen.add(key)
-            producer.produce(output, json.dumps({"key": key}))
+            producer.produce(output, json.dumps({"key": key}), key)
 
 
 def flink(step, source, *options):
@@ -48,11 +48,11 @@ def flink(step, source, *options):
     `source` is a topic's address, or a number of batches to make in memory for each key.
     """
     import apache_beam as beam
-    from apache_beam.options.pipeline_options import PipelineOptions
 
     from benchmarks.live_steps import clock, empty_stateful, points, steady
+    from steadyk.pipelines.runners import pipeline_options
 
-    with beam.Pipeline(options=PipelineOptions(list(options))) as pipeline:
+    with beam.Pipeline(options=pipeline_options(options)) as pipeline:
         batches = points(pipeline, source)
         batches | "Begin" >> beam.Map(clock, "begin")
         {"empty": empty_stateful, "steadyk": steady}[step](batches) | "End" >> beam.Map(
