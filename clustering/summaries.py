@@ -134,7 +134,7 @@ class Ladder:
         sizes = saved.ints("sizes", None, high=2**31).tolist()
         saved.require(len(sizes) <= MAX_DEPTH and sum(sizes), "a summary with points in it")
         points = saved.floats("points", sum(sizes), dimensions, low=-1e101, high=1e101)
-        weights = saved.floats("weights", sum(sizes), low=1e-300)
+        weights = saved.floats("weights", sum(sizes), low=1e-300, high=1e60)
         ladder, start = cls(), 0
         ladder._summaries, ladder.residue = saved.count("summaries"), saved.number("residue", 0)
         ladder._buffers = [_Buffer() for _ in sizes]

@@ -109,7 +109,8 @@ class SwapSearch:
             pool = pool[drawn]
         owners, costs = nearest_two(pool, centers, self.rule)
         order = np.lexsort((owners[1], owners[0]))
-        return pool.take(order[costs[0, order] > 0], axis=0)
+        vacant: Ints = order[costs[0, order] > 0]
+        return pool[vacant]
 
     def _pool_size(self, sites: int, k: int, size: int) -> int:
         if isinstance(self.candidates, int):

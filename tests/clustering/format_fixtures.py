@@ -23,6 +23,8 @@ def fixture_stream(deletes):
 def write_fixture(algorithm):
     make = Subject(algorithm, "")
     model = make(3, window="200s") if make.deletes else make(3)
+    if algorithm == "fixed-labels":  # it holds points only while a label is unused
+        model = make(8, separation=100)
     model.apply(fixture_stream(make.deletes))
     path = FOLDER / f"{algorithm}.v{FORMAT_VERSION}.model"
     model.save(path)
