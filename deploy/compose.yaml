@@ -75,15 +75,16 @@ services:
   taskmanager:
     <<: *flink
     command: taskmanager
+    network_mode: service:workers
     depends_on:
       jobmanager: {condition: service_healthy}
 
-  # The TaskManager and its Python workers find each other on localhost.
+  # The TaskManager and its Python workers find each other on localhost. The workers own that
+  # network, so that it outlives a TaskManager's crash.
   workers:
     image: ${IMAGE:-steadyk}
     restart: unless-stopped
     command: --worker_pool
-    network_mode: service:taskmanager
 
   jobserver:
     image: apache/beam_flink1.20_job_server:2.77.0
@@ -122,7 +123,7 @@ services:
     depends_on:
       topics: {condition: service_completed_successfully}
       jobserver: {condition: service_healthy}
-      workers: {condition: service_started}
+      taskmanager: {condition: service_started}
 
 volumes:
   artifacts:
