@@ -44,6 +44,7 @@ def feeding(kafka, topic):
             for row in rows[len(sent) : len(sent) + 6]:
                 producer.produce(topic, json.dumps(row), partition=partition(row))
                 sent.append(row)
+            producer.poll(0)
 
     thread = threading.Thread(target=feed)
     thread.start()
@@ -124,7 +125,7 @@ def test_flink_survives_a_killed_worker_and_a_broker_restart(kafka, flink, stead
         flink.restart_task_manager()
         wait_until(lambda: flink.checkpoints(running)["counts"]["restored"], "a restore")
         flink.wait_for_checkpoint(flink.running_job(watching=[job]))
-        assert 10**6 not in spread_centers(kafka, output)
+        wait_until(lambda: 10**6 not in spread_centers(kafka, output), "a repair", watching=[job])
         kafka.kill()
         kafka.start()
         wait_for_output(kafka, output, job)

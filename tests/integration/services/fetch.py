@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "steadyk-tests"
@@ -65,4 +66,9 @@ def _run(command, **options):
 
 
 if __name__ == "__main__":
-    print(jars("kafka"), jars("flink"), prism_binary(), dataflow_libraries(), sep="\n")
+    # One Maven at a time, since two would share a repository.
+    steps = [lambda: [jars("kafka"), jars("flink")], prism_binary, dataflow_libraries]
+    with ThreadPoolExecutor() as pool:
+        for started in [pool.submit(step) for step in steps]:
+            started.result()
+    print(f"Kafka, Flink, Prism and Dataflow's client are in {CACHE}")
