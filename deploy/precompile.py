@@ -24,6 +24,8 @@ CHOICES: list[dict[str, Any]] = [
     {"objective": "means"},
     {"objective": "median"},
     {"outliers": 5},
+    {"candidates": 30},
+    {"summarizer": "k-means++", "refine": False},
     {"sites": [[10.0 * x, 10.0 * y] for x in range(8) for y in range(3)]},
     {"window": 500},
     {"window": "10m"},
