@@ -21,6 +21,7 @@ from .streams import Stream
 from .text import MAX_ROW_BYTES, Text
 
 _ROWS_FOR_PYARROW = 32  # below this, setting pyarrow up costs more than it saves
+_MOST_COMMENTS = 100
 
 
 class JsonSource:
@@ -31,12 +32,25 @@ class JsonSource:
         self.share_read, self.close = stream.share_read, stream.close
         self._is_torn = False
         if context.mark is None:
+            self._skip_comments()
             self._shape = self._find_shape()
             self._depth = 0
         else:
             self._shape = context.mark["shape"]
             self._depth = int(self._shape == "array")
             self._is_torn = text.resume(context.mark) and self._shape == "lines"
+
+    def _skip_comments(self) -> None:
+        text = self._text
+        for _ in range(_MOST_COMMENTS):
+            while (
+                len(text.buffer) < _MOST_COMMENTS and not text.buffer.strip() and text.fill(1 << 16)
+            ):
+                pass
+            if not text.buffer.lstrip().startswith((b"/", b"#", b"`")):
+                return
+            self._context.warn(f"{text.name}: the comment above the JSON is skipped.")
+            text.skip_lines(1)
 
     def _find_shape(self) -> str:
         text = self._text

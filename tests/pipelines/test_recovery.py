@@ -1,6 +1,7 @@
 """`--state` and `--follow`. Real kills are in tests/integration/test_kills.py."""
 
 import contextlib
+import itertools
 import os
 import random
 import shutil
@@ -15,10 +16,12 @@ from pathlib import Path
 import pyarrow.parquet as pq
 import pytest
 
-from steadyk.pipelines import rounds, state_folder
+from steadyk.pipelines import file_source, rounds, state_folder
 from steadyk.pipelines.endpoints import UsageError
 from steadyk.pipelines.event_log import fold, read_events
+from steadyk.pipelines.input_options import InputOptions
 from steadyk.pipelines.parquet_output import ParquetWriter
+from steadyk.pipelines.readers import Reader
 from steadyk.pipelines.state_folder import StateFolder, load_models
 from tests.pipelines.jobs import KEYED, example, read_in_blocks_of, read_lines, write_example
 from tests.pipelines.readers.reading import Pipe
@@ -317,3 +320,14 @@ def test_follow_shows_each_arrival_as_it_happens(command):
     courier.join()
     assert (result.status, shown) == (0, [[1], [1, 2], [1, 2, 3]])
     assert "done: 0 rows accepted" in command(*arguments).err
+
+
+def test_follow_looks_less_often_where_looking_is_costly(command, monkeypatch):
+    Path("a.csv").write_text("x,y\n1,2\n")
+    monkeypatch.setattr(file_source, "POLL_SECONDS", 0)
+    reader = file_source.FileSource(("a.csv",), InputOptions(), follow=True).open(None)
+    assert reader.read().batches
+    monkeypatch.setattr(time, "thread_time", itertools.count(0, 1000).__next__)
+    with at_call(Reader, "_files", 0, None) as looks:
+        assert not any(reader.read().batches for _ in range(20))
+    assert len(looks) <= 1

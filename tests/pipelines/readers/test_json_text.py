@@ -37,6 +37,7 @@ FORMS = {
     "gzip": gzip.compress(lines(RECORDS).encode()),
     "array": json.dumps(RECORDS),
     "indented array": json.dumps(RECORDS, indent=2) + "\n",
+    "comments above": "// from the depot\n\n# in March\n" + json.dumps(RECORDS, indent=2),
     "two arrays": json.dumps(RECORDS[:9]) + "\n" + json.dumps(RECORDS[9:]),
     "indented objects": "\n".join(json.dumps(record, indent=2) for record in RECORDS),
     "vector": reshaped(lambda x, y: {"v": [x, y]}),
@@ -58,7 +59,7 @@ def test_each_form_reads_as_the_clean_file(load, form):
     with small_reads(61), small_blocks(2):
         assert load(FORMS[form], name="a.json") == whole
     with piped(FORMS[form], sizes=[1, 1, 1, 200]):
-        assert read("-").rows == ROWS
+        assert read("-", *["--format=json"] * (form == "comments above")).rows == ROWS
 
 
 @pytest.mark.parametrize("form", ["lines", "array", "vector", "nested object"])
