@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from steadyk.clustering import CenterEvent
-from steadyk.pipelines import records, writers
+from steadyk.pipelines import parquet_output, records
 from steadyk.transforms import LabelBatch, RejectedRow
 
 NUMBERS = st.floats(allow_nan=False, allow_infinity=False)
@@ -71,10 +71,10 @@ def test_a_reject_with_undecodable_text_is_still_written():
 
 
 def test_parquet_bytes_do_not_depend_on_the_cuts(monkeypatch):
-    monkeypatch.setattr(writers, "_ROW_GROUP", 40)
+    monkeypatch.setattr(parquet_output, "_ROW_GROUP", 40)
     table, files = records.labels_table([labels(np.arange(100))]), set()
     for size in (100, 33, 1):
         pieces = [pa.Table.from_batches([batch]) for batch in table.to_batches(size)]
-        writers.write_parquet(pieces.copy, "labels", file := io.BytesIO())
+        parquet_output.write_parquet(pieces.copy, "labels", file := io.BytesIO())
         files.add(file.getvalue())
     assert len(files) == 1
