@@ -146,7 +146,8 @@ def _tally(result: Any) -> console.Tally | None:
         return None
     totals: dict[str, int] = {}
     for counter in counters:
-        totals[counter.key.metric.name] = totals.get(counter.key.metric.name, 0) + counter.result
+        name = counter.key.metric.name
+        totals[name] = totals.get(name, 0) + (counter.result or 0)  # Beam can give None for 0
     names = ("rows_accepted", "rows_rejected", "unknown_deletes", "center_events", "center_changes")
     accepted, rejected, unknown, events, changes = (totals.get(name, 0) for name in names)
     return console.Tally(accepted, rejected, unknown, events, changes) if totals else None

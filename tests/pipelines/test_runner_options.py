@@ -1,10 +1,12 @@
-"""What a job makes of Beam's options, short of running."""
+"""What a job makes of Beam's options and of a runner's counters, short of running."""
 
 from types import SimpleNamespace
 
 import pytest
+from apache_beam.metrics.execution import MetricKey, MetricResult
+from apache_beam.metrics.metricbase import MetricName
 
-from steadyk.pipelines import runners
+from steadyk.pipelines import distributed, runners
 from steadyk.pipelines.endpoints import UsageError
 
 LIVE, FINITE = (SimpleNamespace(source=SimpleNamespace(bounded=each)) for each in (False, True))
@@ -67,3 +69,14 @@ def test_flink_gets_short_bundles_that_end_before_a_checkpoint(own, millis):
     given = options.get_all_options(retain_unknown_options=True)
     assert given["finish_bundle_before_checkpointing"] is True
     assert given["max_bundle_time_mills"] == millis
+
+
+def test_a_counter_at_zero_that_was_never_attempted_counts_as_zero():
+    """Prism reports such counters."""
+    counters = [
+        MetricResult(MetricKey("step", MetricName("steadyk", name)), committed, None)
+        for name, committed in (("rows_accepted", 5), ("rows_rejected", 0))
+    ]
+    metrics = SimpleNamespace(query=lambda _: {"counters": counters})
+    tally = distributed._tally(SimpleNamespace(metrics=lambda: metrics))
+    assert (tally.accepted, tally.rejected) == (5, 0)
