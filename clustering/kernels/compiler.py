@@ -1,6 +1,9 @@
 """How every kernel is compiled."""
 
+import contextlib
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -12,14 +15,21 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fastmath: it would let the order of a sum depend on the batch size and the processor.
 _SETTINGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_SOURCES = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+).hexdigest()
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call, and keep the machine code on disk."""
     try:
-        return cast(Function, numba.njit(function, cache=True, **_SETTINGS))
+        compiled = numba.njit(function, cache=True, **_SETTINGS)
     except RuntimeError:  # no folder is writable, as in a read-only container
         return cast(Function, numba.njit(function, **_SETTINGS))
+    # numba watches only the kernel's own file, and would keep the old code of what it calls.
+    with contextlib.suppress(AttributeError):
+        compiled._cache._cache_file._source_stamp = _SOURCES
+    return cast(Function, compiled)
 
 
 def inlined(function: Function) -> Function:
