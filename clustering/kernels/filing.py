@@ -6,7 +6,7 @@ from ..arrays import AnyArray, Flags, Ints
 from ..batch import NO_TIME
 from .compiler import inlined, kernel
 from .draws import scramble
-from .prefetch import prefetch
+from .memory import prefetch
 
 GONE, UNNAMED, NAMED = range(3)  # a position's status
 UNKNOWN_ID, LATE = 1, 2  # why a row was refused

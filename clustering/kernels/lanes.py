@@ -18,7 +18,7 @@ WIDTH = 16
 Lanes = Any  # exists only in compiled code, where numba checks the types
 
 
-class _Lanes(types.Type):  # type: ignore[misc]
+class _Lanes(types.Type):
     def __init__(self, element: Any) -> None:
         self.element = element
         super().__init__(name=f"Lanes({element})")
@@ -100,10 +100,15 @@ def _magnitude(typing: Any, a: Any) -> Any:
     return a(a), lambda context, builder, signature, values: _call(builder, "fabs", values)
 
 
+def _root(typing: Any, a: Any) -> Any:
+    """Lane by lane, the square root of `a`."""
+    return a(a), lambda context, builder, signature, values: _call(builder, "sqrt", values)
+
+
 def _multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
     """`a * b + c`, rounded once or twice as the processor likes: for estimates only."""
     return a(a, a, a), lambda context, builder, signature, values: _call(builder, "fmuladd", values)
 
 
 spread, load, store, if_less = map(intrinsic, (_spread, _load, _store, _if_less))
-magnitude, multiply_add = map(intrinsic, (_magnitude, _multiply_add))
+magnitude, root, multiply_add = map(intrinsic, (_magnitude, _root, _multiply_add))

@@ -1,5 +1,7 @@
 """Nearest-center search. A tie for the nearest goes to the lowest index."""
 
+from typing import cast
+
 import numpy as np
 
 from ..arrays import Floats, Ints
@@ -8,6 +10,9 @@ from .distances import MANHATTAN, Rule, cost_of, fill_gaps
 from .lanes import WIDTH, Lanes, if_less, load, magnitude, spread, store
 from .rows import picked
 from .shortlist import shortlist
+
+# Depths for kernels to pass. numba would compile the search again for each plain constant.
+NEAREST, NEAREST_TWO = cast(int, np.int64(1)), cast(int, np.int64(2))
 
 _Ranking = tuple[Lanes, Lanes, Lanes, Lanes]  # the nearest's index and gap, then the second's
 

@@ -34,7 +34,7 @@ def recenter(
                 anchors[owners[i]] = i
             masses[owners[i]] += weights[i]
     is_mean = rule[0] == STRAIGHT and rule[1] == 2
-    pulls = np.zeros((k, dimensions))
+    pulls = shifts if is_mean else np.zeros((k, dimensions))  # the mean has no use for them
     if is_mean:
         for i in range(len(points)):
             owner, weight = owners[i], weights[i]

@@ -7,11 +7,13 @@ from .compiler import helper, kernel, merged
 from .distances import Rule
 from .draws import branch
 from .matching import inherit_ids
-from .nearest import search
+from .memory import borrowed
+from .nearest import NEAREST, search
 from .roster import POINT, Roster, extended, revised
 from .rows import stacked
 from .sampling import (
     CAP,
+    CARRY_ON,
     CHURN,
     COST,
     COUNT,
@@ -45,7 +47,7 @@ _YOUTH = 4
 Settings = tuple[int, Rule, bool, float, float, int, int]
 """k, the rule, whether on a sphere, tolerance, outliers, seed, and the sample's target size."""
 
-PAUSED, REVIEW_DUE, WANTS_STORE, EMPTIED = range(4)
+PAUSED, WANTS_STORE, EMPTIED = range(3)
 
 
 @kernel
@@ -69,43 +71,46 @@ def advance(
     sample, the shadow, the roster and the changes. After WANTS_STORE the sample must be drawn from
     the store, and the review is still due. After EMPTIED no point is live, and the centers close.
     """
+    steps, cells, tallies = borrowed(steps), borrowed(cells), borrowed(tallies)
     points, weights = steps[0], steps[1]
     k, rule, _, _, _, seed, target = settings
     log, why = np.empty((0, POINT + points.shape[1])), PAUSED
     owners, costs, start, stop = np.empty((1, 0), np.int64), np.empty((1, 0)), at, at
-    while (review_due or at < len(points)) and len(log) < most_changes:
+    verdict = REVIEW if review_due else CARRY_ON
+    while (verdict != CARRY_ON or at < len(points)) and len(log) < most_changes:
         changes = log[:0]
-        if review_due:
+        if verdict == OPEN:
+            roster, changes = extended(roster, at, points[at], weights[at])
+            tallies[MAY_OPEN], verdict = len(roster[0]) < k, CARRY_ON
+        elif verdict != CARRY_ON:
             review_seed = branch(seed, first + at - 1)
             sample, usable = refreshed(sample, cells, tallies, target, review_seed)
             if not usable or tallies[SIZE] == 0:
                 why = EMPTIED if usable else WANTS_STORE
                 break
-            shadow, roster, changes = _review(
-                at - 1, settings, sample, cells, tallies, shadow, roster, review_seed
-            )
-            review_due = False
-            if len(far):  # the insert that caused a review is labelled by the review's result
-                last = search(points[at - 1 : at], roster[1], rule, np.int64(1))[1]
-                far[at - 1] = last[0, 0] > tallies[CAP]
+            if verdict == REVIEW:
+                shadow, roster, changes = _review(
+                    at - 1, settings, borrowed(sample), cells, tallies, shadow, roster, review_seed
+                )
+                if len(far):  # the insert that caused a review is labelled by the review's result
+                    last = search(points[at - 1 : at], roster[1], rule, NEAREST)[1]
+                    far[at - 1] = last[0, 0] > tallies[CAP]
+            verdict = CARRY_ON
         else:
             if at == stop:
                 start, stop = at, min(at + _reach(tallies), len(points))
-                owners, costs = search(points[start:stop], roster[1], rule, np.int64(1))
+                owners, costs = search(points[start:stop], roster[1], rule, NEAREST)
             sample = with_room(sample, tallies, len(points) - at, target)
             ahead = owners[0][at - start :], costs[0][at - start :]
             after, verdict = absorb(
-                steps, at, ahead[0], ahead[1], sample, cells, tallies, target, seed
+                steps, at, ahead[0], ahead[1], borrowed(sample), cells, tallies, target, seed
             )
             for step in range(at, after if len(far) else at):
                 far[step] = costs[0, step - start] > tallies[CAP]
-            at, review_due = after, verdict == REVIEW
-            if verdict == OPEN:
-                roster, changes = extended(roster, at, points[at], weights[at])
-                tallies[MAY_OPEN] = len(roster[0]) < k
+            at = after
         if len(changes):
             log, stop = stacked(log, changes), at
-    return at, REVIEW_DUE if review_due and why == PAUSED else why, sample, shadow, roster, log
+    return at, why, sample, shadow, roster, log
 
 
 @helper
@@ -173,7 +178,9 @@ def _schedule(tallies: Floats, slack: float, excess_found: float, excess_left: f
     rise = (excess_found - tallies[EXCESS]) / churn if churn > 0 else 0.0
     pace = min(2 * tallies[PACE], (slack - excess_left) / rise if rise > 0 else 1.0)
     tallies[PACE] = min(max(pace, unit), _SLOWEST_PACE)
-    tallies[SURPRISE], tallies[EXCESS] = _SURPRISE * unit, excess_left
+    # A surprise is a share of the new cost, so it nears 1 as a young model's slack grows.
+    tallies[SURPRISE] = max(_SURPRISE * unit, 1 - 1 / (1 + _SURPRISE * slack))
+    tallies[EXCESS] = excess_left
 
 
 @helper

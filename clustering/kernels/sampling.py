@@ -5,6 +5,7 @@ import numpy as np
 from ..arrays import Flags, Floats, Ints
 from .compiler import helper, inlined, merged
 from .draws import uniform
+from .memory import borrowed
 
 # Rows of the sample's float table: a point's own weight, the weight it stands for, and its cost.
 OWN, STANDS_FOR, COST = range(3)
@@ -25,7 +26,7 @@ Columns = tuple[Floats, Floats, Flags, Ints, Flags, Flags]
 Sample = tuple[Floats, Floats, Ints]
 """Points, the float table and the integer table. The first SIZE rows are in use."""
 
-CARRY_ON, REVIEW, OPEN = range(3)
+CARRY_ON, REVIEW, OPEN, THIN = range(4)
 
 
 @inlined
@@ -63,7 +64,8 @@ def absorb(
 ) -> tuple[int, int]:
     """Take in steps from `start`, whose nearest centers are given, until something must be done.
 
-    Gives the first step not taken, and OPEN (a center, on that step's point), REVIEW or CARRY_ON.
+    Gives the first step not taken, and what: OPEN a center on its point, REVIEW the centers, THIN
+    the sample, or CARRY_ON.
     """
     points, weights, removes, serials, stored, ends = steps
     kept, floats, ints = sample
@@ -118,12 +120,10 @@ def absorb(
             local = cells[COST_ADDED, owner] - growth * cells[COST_THEN, owner]
             surprised = max(abs(overall), abs(local)) > surprise * total
             stale = surprised or churn >= tallies[PACE] * weight
-            if (
-                due
-                or (stale and (tallies[THINNED] or not may_open))
-                or size >= target + target // 4
-            ):
+            if due or (stale and (tallies[THINNED] or not may_open)):
                 verdict = REVIEW
+            elif size >= target + target // 4:
+                verdict = THIN
         step += 1
     tallies[SIZE], tallies[DUE] = size, due
     tallies[WEIGHT], tallies[TOTAL], tallies[CHURN] = weight, total, churn
@@ -143,11 +143,12 @@ def with_room(sample: Sample, tallies: Floats, steps: int, target: int) -> Sampl
 def refreshed(
     sample: Sample, cells: Floats, tallies: Floats, target: int, seed: int
 ) -> tuple[Sample, bool]:
-    """The sample made ready for a review, or False if it has to be drawn again from the store."""
+    """The sample, thinned and without gaps; or False if it must be drawn again from the store."""
     size = int(tallies[SIZE])
     usable = not (tallies[THINNED] and 2 * tallies[REMOVED] > tallies[COUNT])
     if usable:
-        floats, owners, masses = sample[1], sample[2][OWNER][:size], cells[MASS]
+        rows = borrowed(sample)
+        floats, owners, masses = rows[1], rows[2][OWNER][:size], cells[MASS]
         if size > 1.1 * target:
             _calibrate(floats, owners, masses)
             _thin(floats, owners, masses, tallies, target, seed)
@@ -155,7 +156,7 @@ def refreshed(
             _calibrate(floats, owners, masses)
         else:
             tallies[REMOVED] = 0
-        size = _close_gaps(sample, size)
+        size = _close_gaps(rows, size, cells[SAMPLED])
         tallies[SIZE] = size
         # The cells' estimated masses can run out before the points do.
         usable = size > 0 or tallies[COUNT] <= 0
@@ -222,9 +223,11 @@ def _thin(
 
 
 @helper
-def _close_gaps(sample: Sample, size: int) -> int:
-    """Drop the rows that stand for nothing. Gives how many are left."""
+def _close_gaps(sample: Sample, size: int, sampled: Floats) -> int:
+    """Drop the rows that stand for nothing. Counts those left, by cell and in all."""
     points, floats, ints = sample
+    for cell in range(len(sampled)):
+        sampled[cell] = 0
     left = 0
     for i in range(size):
         if floats[STANDS_FOR, i] > 0:
@@ -233,6 +236,7 @@ def _close_gaps(sample: Sample, size: int) -> int:
                     points[left, j] = points[i, j]
                 for j in range(3):
                     floats[j, left], ints[j, left] = floats[j, i], ints[j, i]
+            sampled[ints[OWNER, i]] += 1
             left += 1
     return left
 

@@ -9,13 +9,14 @@ from .adoption import adopt
 from .compiler import helper, merged, place
 from .distances import Rule, weighted_sum
 from .draws import branch, draw
-from .nearest import search
+from .nearest import NEAREST, NEAREST_TWO, search
 from .pruning import prune
 from .recenter import recenter
 from .rows import how_many, picked, stacked
 from .trimming import trimmed_sum
 
 _SPARE_SHARE = 0.2  # centers added in a breath, as a share of k
+_FEWEST_SPARES = 5  # with fewer, a small k now and then stays in a poor local optimum
 _OVERSHOOT = 0.8  # Lloyd steps creep, and going this much further saves several of them
 _WORTH_ANOTHER = 0.03  # the gain after which another breath follows
 _MOST_BREATHS = 30
@@ -56,7 +57,7 @@ def scored(problem: Problem, centers: Floats, owners: Ints, costs: Floats) -> Fi
 
 @merged
 def fitted(problem: Problem, centers: Floats) -> Fit:
-    owners, costs = search(problem.points, centers, problem.rule, np.int64(1))
+    owners, costs = search(problem.points, centers, problem.rule, NEAREST)
     return scored(problem, centers, owners[0], costs[0])
 
 
@@ -99,12 +100,12 @@ def caught_up(problem: Problem, fit: Fit, shadow: Fit, goal: float, enough: floa
     The centers that stay come first, in their order. Every center serves some point.
     """
     points, weights, k, rule, on_sphere, _ = problem
-    offered, offered_costs = search(points, shadow.centers, rule, np.int64(2))
+    offered, offered_costs = search(points, shadow.centers, rule, NEAREST_TWO)
     kept, done = len(fit.centers), False
     for _ in range(_MOST_ROUNDS):
         serves = serving(fit)
         centers, kept = picked(fit.centers, serves), how_many(serves, kept)
-        held, held_costs = search(points, centers, rule, np.int64(2))
+        held, held_costs = search(points, centers, rule, NEAREST_TWO)
         offers, costs = _offers(held, offered, len(centers)), stacked(held_costs, offered_costs)
         old, new, saving = len(centers), len(shadow.centers), fit.total - goal
         chosen, owners = adopt(weights, offers, costs, old, new, k, saving, fit.cap)
@@ -126,9 +127,9 @@ def _breathe(problem: Problem, fit: Fit, seed: int) -> Floats:
     """Add centers where the cost is, let all settle, and drop as many of the least missed."""
     points, weights, k, rule, _, _ = problem
     added = _drawn_by_cost(problem, fit, seed)
-    owners, costs = search(points, added, rule, np.int64(1))
+    owners, costs = search(points, added, rule, NEAREST)
     centers = _settled(problem, fit, added, owners[0], costs[0])
-    ranks, ranked = search(points, centers, rule, np.int64(2))
+    ranks, ranked = search(points, centers, rule, NEAREST_TWO)
     stays = prune(points, weights, ranks, ranked, _columns(centers), k, rule, fit.cap)
     return picked(_recentered(problem, Fit(centers, ranks[0], ranked[0], 0.0, fit.cap)), stays)
 
@@ -138,7 +139,8 @@ def _drawn_by_cost(problem: Problem, fit: Fit, seed: int) -> Floats:
     masses = np.empty(len(fit.costs))
     for i in range(len(masses)):
         masses[i] = problem.weights[i] * min(fit.costs[i], fit.cap)
-    spare = max(2, int(_SPARE_SHARE * problem.k), problem.k - len(fit.centers))
+    k = problem.k
+    spare = max(min(k, _FEWEST_SPARES), int(_SPARE_SHARE * k), k - len(fit.centers))
     rows = draw(masses, spare, seed)
     drawn = np.empty((len(rows), problem.points.shape[1]))
     for i in range(len(rows)):

@@ -1,24 +1,13 @@
 """The swap evaluator: what the cost would lose if a candidate replaced a center."""
 
-from typing import Any
-
 import numpy as np
-from numba.extending import intrinsic
 
 from ..arrays import Floats, Ints
 from .compiler import inlined, kernel
 from .distances import GREAT_CIRCLE, MANHATTAN, STRAIGHT, Rule, cost_of
-from .lanes import WIDTH, _call, if_less, load, magnitude, spread, store
+from .lanes import WIDTH, if_less, load, magnitude, root, spread, store
 
 _BLOCK = 6 * WIDTH  # candidates scored together
-
-
-def _root(typing: Any, a: Any) -> Any:
-    """Lane by lane, the square root of `a`."""
-    return a(a), lambda context, builder, signature, values: _call(builder, "sqrt", values)
-
-
-root = intrinsic(_root)
 
 
 @kernel
