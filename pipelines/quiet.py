@@ -21,6 +21,7 @@ def import_for_good(name: str) -> ModuleType:
             return import_module(name)
     finally:
         gc.freeze()
+        gc.set_threshold(20_000)  # with many keys, the default spends a seventh of a run collecting
         gc.enable()
 
 
