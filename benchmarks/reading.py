@@ -1,4 +1,4 @@
-"""What reading costs, beside the bare parser that it is built on. Run with `-m benchmarks.reading`."""
+"""What reading costs, beside the bare parser under it. Run with `-m benchmarks.reading`."""
 
 import argparse
 import json
