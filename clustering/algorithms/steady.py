@@ -27,7 +27,8 @@ class Steady(Model):
         objective: "means" sums squared distances, and "median" distances.
         tolerance: How much worse than the shadow's the published cost may get. Lower is tighter,
             higher is calmer. With n live points, (4k / n)^2 is added: the best centers for a
-            handful of points each are soon out of date, and not worth announcing.
+            handful of points each are soon out of date, and not worth announcing. That term shrinks
+            in step with a tolerance below 0.1.
         outliers: The weight of the farthest points that the cost leaves out, so that noise captures
             no center: a count if 1 or more, else a share. Never more than half of the live weight.
         seed: Fixes the random draws.

@@ -28,7 +28,7 @@ def _borrowed(typing: Any, arrays: Any) -> Any:
     """
 
     def uncounted(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-        if isinstance(kind, types.BaseTuple):
+        if not isinstance(kind, types.Array):
             members = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
             return context.make_tuple(
                 builder, kind, [uncounted(context, builder, *member) for member in members]

@@ -151,8 +151,7 @@ def _review(
     shadow = fitted(problem, shadow_centers) if len(shadow_centers) else published
     shadow = improved(problem, shadow if shadow.total < published.total else published, seed)
 
-    youth = _YOUTH * k / max(tallies[COUNT], k)
-    slack, excess = tolerance + youth * youth, _excess(published, shadow)
+    slack, excess = _slack(tolerance, k, tallies[COUNT]), _excess(published, shadow)
     changes = np.empty((0, POINT + shadow_centers.shape[1]))
     short = len(published.centers) < len(shadow.centers)
     if excess > _ACT_AT * slack or short or not serves_all(published):
@@ -169,6 +168,13 @@ def _review(
     tallies[MAY_OPEN] = len(roster[0]) < k and _all_zero(costs)
     recount(sample[1], owners, cells, tallies)
     return shadow.centers, roster, changes
+
+
+@helper
+def _slack(tolerance: float, k: int, count: float) -> float:
+    """The tolerance, and more while each center has only a few points."""
+    youth = _YOUTH * k / max(count, k)
+    return tolerance + min(1.0, 10 * tolerance) * youth * youth
 
 
 @helper

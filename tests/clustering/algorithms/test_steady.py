@@ -315,3 +315,11 @@ def test_the_library_works_without_importing_beam():
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "numba" in loaded
     assert not loaded & {"apache_beam", "pyarrow", "pandas", "sklearn"}
+
+
+def test_a_low_tolerance_also_holds_with_few_points_for_each_center():
+    points = scattered(150)
+    peer = KMeans(30, n_init=5, random_state=0).fit(points).inertia_
+    model = Steady(30, tolerance=0.001)
+    model.insert(points)
+    assert (model.assign(points).distances ** 2).sum() <= 1.1 * peer
