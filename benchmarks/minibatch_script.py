@@ -13,7 +13,7 @@ def model(k: int) -> MiniBatchKMeans:
 
 def one_stream(path: str, k: int) -> None:
     fitted = model(k)
-    for chunk in pq.ParquetFile(path).iter_batches(65_536):
+    for chunk in pq.ParquetFile(path, pre_buffer=False).iter_batches(65_536):
         points = np.column_stack([column.to_numpy() for column in chunk.columns])
         for start in range(0, len(points), 1024):
             fitted.partial_fit(points[start : start + 1024])

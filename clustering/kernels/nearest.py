@@ -62,8 +62,7 @@ def rank_centers(points: Floats, centers: Floats, rule: Rule, depth: int) -> tup
     count, dimensions = points.shape
     indices = np.empty((depth, count), np.int64)
     costs = np.empty((depth, count))
-    tile = np.zeros((dimensions, WIDTH))  # one point to a lane
-    found = np.empty((4, WIDTH))
+    tile = np.zeros((dimensions + 4, WIDTH))  # one point to a lane, and then what was found
     for start in range(0, count, WIDTH):
         size = min(WIDTH, count - start)
         for i in range(size):
@@ -87,14 +86,15 @@ def rank_centers(points: Floats, centers: Floats, rule: Rule, depth: int) -> tup
             if center + 1 < len(centers):
                 ranking = _ranked(ranking, other_gap, center + 1, depth)
         first, first_gap, second, second_gap = ranking
-        store(found, 0, first)
-        store(found, WIDTH, first_gap)
-        store(found, 2 * WIDTH, second)
-        store(found, 3 * WIDTH, second_gap)
+        store(tile, dimensions * WIDTH, first)
+        store(tile, (dimensions + 1) * WIDTH, first_gap)
+        store(tile, (dimensions + 2) * WIDTH, second)
+        store(tile, (dimensions + 3) * WIDTH, second_gap)
         for rank in range(depth):
             for i in range(size):
-                indices[rank, place(start + i)] = found[2 * rank, i]
-                costs[rank, place(start + i)] = cost_of(found[2 * rank + 1, i], rule)
+                indices[rank, place(start + i)] = tile[place(dimensions + 2 * rank), i]
+                best_gap = tile[place(dimensions + 2 * rank + 1), i]
+                costs[rank, place(start + i)] = cost_of(best_gap, rule)
     return indices, costs
 
 

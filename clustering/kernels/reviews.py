@@ -42,6 +42,7 @@ from .shadow import Fit, Problem, caught_up, fitted, improved, scored, serves_al
 _ACT_AT, _ACCEPT, _AIM_AT = 0.82, 0.78, 0.74
 _SURPRISE = 0.4  # a cost that strays this far from its trend calls a review at once
 _SLOWEST_PACE = 0.5  # the most churn between reviews, as a share of the live weight
+_FEWEST_POINTS = 32  # between reviews, since fewer show chance and not a trend
 _YOUTH = 4
 
 Settings = tuple[int, Rule, bool, float, float, int, int]
@@ -163,7 +164,7 @@ def _review(
         for i in range(size):
             owners[i], costs[i] = rows[published.owners[i]], published.costs[i]
 
-    _schedule(tallies, slack, excess, _excess(published, shadow))
+    _schedule(tallies, tolerance, slack, excess, _excess(published, shadow))
     tallies[CAP], tallies[OUTLIER_WEIGHT] = published.cap, dropped
     tallies[MAY_OPEN] = len(roster[0]) < k and _all_zero(costs)
     recount(sample[1], owners, cells, tallies)
@@ -174,13 +175,22 @@ def _review(
 def _slack(tolerance: float, k: int, count: float) -> float:
     """The tolerance, and more while each center has only a few points."""
     youth = _YOUTH * k / max(count, k)
-    return tolerance + min(1.0, 10 * tolerance) * youth * youth
+    return tolerance + _leeway(tolerance) * youth * youth
 
 
 @helper
-def _schedule(tallies: Floats, slack: float, excess_found: float, excess_left: float) -> None:
+def _leeway(tolerance: float) -> float:
+    """How much of a young model's allowances apply: less for a tolerance below the default."""
+    return min(1.0, 10 * tolerance)
+
+
+@helper
+def _schedule(
+    tallies: Floats, tolerance: float, slack: float, excess_found: float, excess_left: float
+) -> None:
     """Look again when the excess, rising as it has been, would use up the slack."""
-    churn, unit = _churn(tallies), min(max(slack, 0.02), 1.0)
+    few = _leeway(tolerance) * _FEWEST_POINTS / max(tallies[COUNT], 1.0)
+    churn, unit = _churn(tallies), min(max(slack, few, 0.02), 1.0)
     rise = (excess_found - tallies[EXCESS]) / churn if churn > 0 else 0.0
     pace = min(2 * tallies[PACE], (slack - excess_left) / rise if rise > 0 else 1.0)
     tallies[PACE] = min(max(pace, unit), _SLOWEST_PACE)
