@@ -143,7 +143,7 @@ def _source(args: argparse.Namespace, model: Model) -> Source:
             raise UsageError(
                 "--follow is for files: a topic is followed unless --until-end is given"
             )
-        return kafka.kafka_source(args.inputs[0], args)
+        return kafka.kafka_source(args.inputs[0], args, Needs.of(model))
     if args.until_end or args.start:
         raise UsageError("--until-end and --start are for a kafka:// input")
     plain = model.metric in ("euclidean", "manhattan") and model.scale is None

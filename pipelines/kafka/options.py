@@ -11,6 +11,7 @@ from .topic import Topic
 
 if TYPE_CHECKING:
     from ...clustering import CenterEvent
+    from ..needs import Needs
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -37,7 +38,7 @@ def add_client_arguments(parser: ArgumentParser) -> None:
 _CONFIG_HELP = "a file of librdkafka client settings (SASL, TLS), one name=value to a line"
 
 
-def kafka_source(url: str, args: Namespace) -> Source:
+def kafka_source(url: str, args: Namespace, needs: Needs) -> Source:
     topic = _topic(url, args.kafka_config)
     from ..input_options import InputOptions, input_options
     from .source import KafkaSource
@@ -49,7 +50,7 @@ def kafka_source(url: str, args: Namespace) -> Source:
             flag = name.replace("_", "-")
             raise UsageError(f"--{flag} is for files: a Kafka message's value is UTF-8 JSON.")
     start = Start(args.start or "earliest")
-    return KafkaSource(topic, options.columns, start, args.until_end, options.scale)
+    return KafkaSource(topic, options.columns, start, args.until_end, options.scale, needs)
 
 
 def kafka_sink(url: str, kind: Kind, args: Namespace) -> Sink:

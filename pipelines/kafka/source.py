@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any
 
@@ -14,9 +14,10 @@ from ...clustering import Batch
 from ...transforms.elements import PointBatch
 from ...transforms.joining import join
 from ...transforms.messages import Harvest
-from ...transforms.parsing import Columns, FirstPoints, estimate_scale
+from ...transforms.parsing import Columns, FirstPoints, Layout, estimate_scale
 from ..console import say
 from ..endpoints import Feed, Json, Reading, RunError, UsageError
+from ..needs import Needs
 from .cluster import Cluster
 from .partitions import describe_loss
 from .position import Position
@@ -37,6 +38,7 @@ class KafkaSource:
     start: Start
     bounded: bool
     scaled: bool = False
+    needs: Needs = field(default_factory=Needs)
 
     @property
     def identity(self) -> dict[str, Json]:
@@ -57,6 +59,12 @@ class KafkaSource:
         lanes = position.divide(min(len(position.offsets), most))
         outputs = pipeline | "Read from Kafka" >> ReadTopic(self.topic, self.columns, lanes)
         return Feed(outputs["batches"], outputs["rejects"], position.scale)
+
+    def settle(self, layout: Layout) -> None:
+        """Say which column took which role, and refuse roles that the model cannot use."""
+        say(layout.describe())
+        if warning := self.needs.check(layout, bool(self.columns.features)):
+            say(f"Warning: {warning}")
 
     def _begin(self) -> Position:
         """Pins the start, so that a restart reads the same messages the same way."""
@@ -91,7 +99,8 @@ class KafkaSource:
             while not reader.finished and count < _MOST_SURVEYED:
                 harvest = reader.read()
                 if layout := reader.position.layout:
-                    for line in (layout.describe(), *harvest.warnings):
+                    self.settle(layout)
+                    for line in harvest.warnings:
                         say(line)
                     return replace(present, layout=layout)
                 count += len(harvest.rejects)
@@ -130,7 +139,7 @@ class _Reader:
 
     def __init__(self, source: KafkaSource, position: Position) -> None:
         self._reader = TopicReader(source.topic, source.columns, position, chained=False)
-        self._total = position.remaining
+        self._total, self._settle = position.remaining, source.settle
         self._begun = False
 
     def read(self) -> Reading | None:
@@ -139,8 +148,9 @@ class _Reader:
         before = self._reader.position
         harvest = self._reader.read() if self._begun else Harvest()
         self._begun, after = True, self._reader.position
-        roles = [after.layout.describe()] if after.layout and not before.layout else []
-        for line in (*roles, *harvest.warnings):
+        if after.layout and not before.layout:
+            self._settle(after.layout)
+        for line in harvest.warnings:
             say(line)
         done = 1 - (after.remaining or 0) / self._total if self._total else None
         saved = replace(after, ends=None).to_json()

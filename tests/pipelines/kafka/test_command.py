@@ -153,3 +153,12 @@ def test_the_flags_load_nothing_heavy():
     code = "import sys, steadyk.pipelines.kafka.options; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"apache_beam", "confluent_kafka", "numba", "pyarrow"} & set(loaded)
+
+
+def test_longitude_before_latitude_is_refused(kafka, capsys):
+    topic = kafka.create_topic()
+    kafka.produce(topic, [{"lon": 13.4, "lat": 52.5}, {"lon": 3.4, "lat": 6.5}])
+    command = ["run", kafka.url(topic), "--until-end", "-k", "2", "--metric", "haversine"]
+    assert main(command) == 2
+    assert "--features lat,lon" in capsys.readouterr().err
+    assert main([*command, "--features", "lat,lon"]) == 0
