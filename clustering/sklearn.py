@@ -10,14 +10,13 @@ from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import ArrayLike
 
 from .algorithms.steady import Steady
 from .arrays import Floats, Ints
 from .batch import Batch, as_points
 from .errors import NoCentersError
+from .estimator_input import passes, unnested, without_weightless
 from .kernels.nearest import nearest
 from .options import MAX_K, whole_number
 from .results import CenterEvent, Reject
@@ -42,11 +41,8 @@ except ImportError as error:
 
 __all__ = ["SteadyKMeans"]
 
-_ROWS_PER_CENTER = 200  # by when a model holds itself to its tolerance
-_MOST_PASSES = 100
 
-
-# ruff: noqa: N803, N806
+# ruff: noqa: N803
 class SteadyKMeans(
     ClassNamePrefixFeaturesOutMixin,  # type: ignore[misc]
     TransformerMixin,  # type: ignore[misc]
@@ -112,7 +108,7 @@ class SteadyKMeans(
         model = self._new_model(None)
         batch = self._batch(model, X, sample_weight, ids, times)
         is_set = ids is None and times is None and self.window is None
-        return self._take(model, _passes(batch, model.k) if is_set else [batch], batch)
+        return self._take(model, passes(batch, model.k) if is_set else [batch], batch)
 
     def partial_fit(
         self,
@@ -179,7 +175,7 @@ class SteadyKMeans(
         return self.model_
 
     def _points(self, X: Any, reset: bool) -> Floats:
-        return as_points(validate_data(self, _unnested(X), reset=reset, dtype=np.float64))
+        return as_points(validate_data(self, unnested(X), reset=reset, dtype=np.float64))
 
     def _batch(
         self,
@@ -207,7 +203,7 @@ class SteadyKMeans(
         self.model_ = model
         events, rejects = [], []
         for batch in batches:
-            update = model.apply(_without_weightless(batch))
+            update = model.apply(without_weightless(batch))
             events += update.events
             assert batch.weights is not None
             rejects += [reject for reject in update.rejects if batch.weights[reject.row]]
@@ -258,41 +254,6 @@ def _weights(sample_weight: ArrayLike | None, count: int) -> Floats:
     return weights
 
 
-def _without_weightless(batch: Batch) -> Batch:
-    """A row of weight 0 adds no point, but still takes away the one that had its id."""
-    assert batch.weights is not None
-    gone = batch.weights == 0
-    if not gone.any():
-        return batch
-    return Batch(
-        batch.points, ids=batch.ids, deletes=gone, weights=batch.weights, times=batch.times
-    )
-
-
-def _passes(batch: Batch, k: int) -> list[Batch]:
-    """The distinct points in an order that their values fix, and that is as good as random.
-
-    A young model is lenient with its centers, so a few points are shown many times, each time
-    with a share of their weight.
-    """
-    assert batch.weights is not None
-    points, weights = batch.points[batch.weights > 0] + 0.0, batch.weights[batch.weights > 0]
-    order = np.argsort(_hashes(points), kind="stable")
-    points, weights = points[order], weights[order]
-    firsts = np.flatnonzero(np.r_[True, (points[1:] != points[:-1]).any(axis=1)])
-    points, weights = points[firsts], np.add.reduceat(weights, firsts)
-    count = 1 if len(points) <= k else min(-(-_ROWS_PER_CENTER * k // len(points)), _MOST_PASSES)
-    return [Batch(points, weights=weights / count)] * count
-
-
-def _hashes(points: Floats) -> Any:
-    hashes = np.zeros(len(points), np.uint64)
-    for column in points.view(np.uint64).T:
-        hashes = (hashes ^ column ^ (column >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
-        hashes ^= hashes >> np.uint64(29)
-    return hashes
-
-
 def _seated(ids: Ints, events: list[CenterEvent]) -> Ints:
     """The ids by row after these events. A center that opens takes the row of one that closes."""
     seats: list[int] = ids.tolist()
@@ -311,20 +272,3 @@ def _seated(ids: Ints, events: list[CenterEvent]) -> Ints:
 
 def _versions(events: list[CenterEvent]) -> Iterator[list[CenterEvent]]:
     return (list(group) for _, group in groupby(events, lambda event: event.version))
-
-
-def _unnested(X: Any) -> Any:
-    """An Arrow column of vectors, alone or as a table's only one, as a matrix."""
-    if isinstance(X, pa.RecordBatch):  # scikit-learn reads column names only from a table
-        X = pa.Table.from_batches([X])
-    column = X
-    if isinstance(X, pa.Table) and X.num_columns == 1:
-        column = X.column(0)
-    if isinstance(column, pa.ChunkedArray):
-        column = column.combine_chunks()
-    if not isinstance(column, pa.ListArray | pa.LargeListArray | pa.FixedSizeListArray):
-        return X
-    sizes = pc.list_value_length(column).unique().to_pylist()
-    if len(sizes) != 1 or sizes[0] is None:
-        raise ValueError("the vectors in X must all be there, and of one length")
-    return column.flatten().to_numpy(zero_copy_only=False).reshape(len(column), sizes[0])
