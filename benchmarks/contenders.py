@@ -145,12 +145,12 @@ def run(make: Maker, points: Points) -> Run:
     return result
 
 
-def race(makers: dict[str, Maker], points: Points, rounds: int = 3) -> dict[str, Run]:
-    """Each one's fastest run. They take turns, and one that takes seconds runs only once."""
+def race(makers: dict[str, Maker], points: Points, patience: float = 1) -> dict[str, Run]:
+    """Each one's fastest of three turns. One that takes over `patience` seconds gets just one."""
     best: dict[str, Run] = {}
-    for _ in range(rounds):
+    for _ in range(3):
         for name, make in makers.items():
-            if name not in best or best[name].seconds < 1:
+            if name not in best or best[name].seconds < patience:
                 result = run(make, points)
                 best[name] = min(result, best.get(name, result), key=lambda each: each.seconds)
     return best

@@ -51,7 +51,7 @@ def print_large() -> None:
             "steadyk": partial(Steadyk, k),
             "steadyk, batches of 16,384": partial(Steadyk, k, 16_384),
         }
-        runs, sample, least = race(makers, points), points[:: len(points) // 50_000], None
+        runs, sample, least = race(makers, points, 20), points[:: len(points) // 50_000], None
         for method, found in runs.items():
             total = (pairwise_distances_argmin_min(sample, found.centers[-1])[1] ** 2).sum()
             least = least or total

@@ -33,18 +33,26 @@ def _ranked(ranking: _Ranking, bound: Lanes, index: Lanes, depth: int) -> _Ranki
 def _prepare(centers: Floats, origin: Floats, keep: float) -> tuple[AnyArray, float]:
     """For each center c, shifted and scaled: -2c, and then a low estimate of |c|^2. That scale."""
     count, dimensions = centers.shape
-    reach = 1e-100
+    reaches = np.zeros(dimensions)
     for c in range(count):
         for j in range(dimensions):
-            reach = max(reach, abs(centers[c, j] - origin[j]))
+            offset = abs(centers[c, j] - origin[j])
+            reaches[j] = offset if offset > reaches[j] else reaches[j]
+    reach = 1e-100
+    for j in range(dimensions):
+        reach = max(reach, reaches[j])
     scale, groups = 1 / reach, -(-count // _GROUP)
-    factors = np.zeros((groups, dimensions + 1, _GROUP), np.float32)
-    for c in range(groups * _GROUP):
-        square = 0.0 if c < count else np.inf
-        for j in range(dimensions if c < count else 0):
-            value = (centers[c, j] - origin[j]) * scale
-            factors[c // _GROUP, j, c % _GROUP], square = -2 * value, square + value * value
-        factors[c // _GROUP, dimensions, c % _GROUP] = keep * square
+    factors, squares = np.zeros((groups, dimensions + 1, _GROUP), np.float32), np.zeros(count)
+    for g in range(groups):
+        for j in range(dimensions):
+            for lane in range(_GROUP):
+                c = place(g * _GROUP + lane)
+                if c < count:
+                    value = (centers[c, j] - origin[j]) * scale
+                    factors[g, j, lane], squares[c] = -2 * value, squares[c] + value * value
+        for lane in range(_GROUP):
+            center = g * _GROUP + lane
+            factors[g, dimensions, lane] = keep * squares[center] if center < count else np.inf
     return factors, scale
 
 
