@@ -46,10 +46,10 @@ def _prepare(centers: Floats, origin: Floats, keep: float) -> tuple[AnyArray, fl
     for g in range(groups):
         for j in range(dimensions):
             for lane in range(_GROUP):
-                c = place(g * _GROUP + lane)
-                if c < count:
-                    value = (centers[c, j] - origin[j]) * scale
-                    factors[g, j, lane], squares[c] = -2 * value, squares[c] + value * value
+                row = place(g * _GROUP + lane)
+                if row < count:
+                    value = (centers[row, j] - origin[j]) * scale
+                    factors[g, j, lane], squares[row] = -2 * value, squares[row] + value * value
         for lane in range(_GROUP):
             center = g * _GROUP + lane
             factors[g, dimensions, lane] = keep * squares[center] if center < count else np.inf
