@@ -64,9 +64,9 @@ def run(data: Path | None) -> None:
             both = [*_STEADYK, path, "-k", "5", "--key", "key"], [*_SCRIPT, path, "5", "key"]
             title = f"{KEYS:,} keys of {POINTS_PER_KEY} points, {order}, k = 5"
             rows.append(_row(title, "MiniBatchKMeans script", *_turns(*both, rounds=1)))
-    header = ["Input", "Peer", "Seconds", "Peer's", "Speed ratio", "Peak MB", "Peer's"]
-    print_table("`steadyk run`, whole process", header, rows)
-    _print_throughput(points, whole[0].seconds - start_up.seconds)
+        header = ["Input", "Peer", "Seconds", "Peer's", "Speed ratio", "Peak MB", "Peer's"]
+        print_table("`steadyk run`, whole process", header, rows)
+        _print_throughput(points, tiny, large)
 
 
 def _write(path: str, points: Points, **others: Points) -> str:
@@ -104,17 +104,20 @@ def _transform(points: Points) -> None:
         pipeline | beam.Impulse() | beam.FlatMap(_batches) | ClusterPoints(Steady(K))
 
 
-def _print_throughput(points: Points, parquet_seconds: float) -> None:
+def _print_throughput(points: Points, tiny: str, large: str) -> None:
+    """Start-up is timed in the same turns, since a machine's speed drifts by more than is left."""
     tasks = {
         "library": lambda: Steady(K).insert(points),
         "start-up": lambda: _transform(points[:100]),
         "transform": lambda: _transform(points),
+        "command's start-up": lambda: _measure([*_STEADYK, tiny, "-k", str(K)]),
+        "command": lambda: _measure([*_STEADYK, large, "-k", str(K)]),
     }
-    seconds = fastest(tasks, 3)
+    seconds = fastest(tasks, 7)
     paths = {
         "The library, from memory": seconds["library"],
         "`ClusterPoints`, from batches in memory": seconds["transform"] - seconds["start-up"],
-        "`steadyk run`, from Parquet": parquet_seconds,
+        "`steadyk run`, from Parquet": seconds["command"] - seconds["command's start-up"],
     }
     rows = [
         [name, figure(len(points) / spent / 1e6), f"{seconds['library'] / spent:.0%}"]
