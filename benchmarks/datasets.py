@@ -1,4 +1,4 @@
-"""Real data sets from a folder of Parquet files (see docs/benchmarks.md), and generated ones."""
+"""Real data sets from a folder of Parquet files (see docs/reproduction.md), and generated ones."""
 
 from collections.abc import Sequence
 from pathlib import Path
