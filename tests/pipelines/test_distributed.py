@@ -67,7 +67,10 @@ def test_a_refusal_on_a_worker_is_one_sentence(command):
 
 @pytest.mark.parametrize(
     ("content", "cause"),
-    [(b"a,b\n1,2\n", "b.csv lacks the column x"), (gzip.compress(b"x\n1\n")[:-9], "cut short")],
+    [
+        (b"a,b\n1,2\n", "b.csv lacks the column x"),
+        (gzip.compress(b"x\n1\n", mtime=0)[:-9], "cut short"),
+    ],
 )
 def test_a_later_file_that_a_worker_cannot_read_is_one_sentence(command, content, cause):
     Path("a.csv").write_text("x\n1\n")

@@ -317,7 +317,7 @@ def test_floats_come_back_to_the_last_bit(tmp_path, form):
         assert read(path).points == points.tolist()
 
 
-@pytest.mark.parametrize("content", ["", "\n\n", "x,y\n", "\ufeff", gzip.compress(b"")])
+@pytest.mark.parametrize("content", ["", "\n\n", "x,y\n", "\ufeff", gzip.compress(b"", mtime=0)])
 def test_a_file_with_no_rows_gives_none(load, content):
     result = load(content)
     assert (result.rows, result.rejects) == ([], [])
@@ -332,7 +332,7 @@ def test_a_file_with_no_rows_gives_none(load, content):
         ("x,y\n1,2\n", ["--op", "action"], "--op names 'action'"),
         (b"PK\x03\x04" + bytes(50), [], "Excel workbook"),
         (bytes(range(8)) * 50, [], "not text .* --encoding"),
-        (gzip.compress(CLEAN.encode())[:-12], [], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], [], "cut short"),
     ],
 )
 def test_unusable_input_is_refused_with_its_cause(load, content, flags, message):
