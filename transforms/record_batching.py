@@ -68,7 +68,9 @@ class BatchRecordsFn(beam.DoFn):  # type: ignore[misc]
             own = stamps[rows]
             if len(own):
                 if self._columns.time is None and is_real(own).any():
-                    times = np.where(is_real(own), own.view("datetime64[us]"), np.datetime64("NaT"))
+                    times = np.where(
+                        is_real(own), own.view("datetime64[us]"), np.datetime64("NaT", "us")
+                    )
                     batch.times = times
                 yield _stamped((key, PointBatch(batch, key, numbers=own)), own.min())
         self._rejected.inc(len(parsed.rejects))
