@@ -1,7 +1,6 @@
 """The steps that write to Kafka on a distributed runner."""
 
-from __future__ import annotations
-
+# No postponed annotations here: Beam 2.78 refuses a `process` whose "None" is text.
 import json
 import time
 from collections import defaultdict
@@ -89,7 +88,7 @@ class WriteCentersFn(beam.DoFn):  # type: ignore[misc]
     def teardown(self) -> None:
         self._publisher.sender.abandon()
 
-    def _check(self, key: str, ledger: _Ledger) -> None:
+    def _check(self, key: str, ledger: "_Ledger") -> None:
         rolled_back = self._checked.get(key, 0) > ledger.version
         if rolled_back or time.monotonic() > self._checks_expire:
             self._publisher.refresh()
