@@ -6,7 +6,6 @@ import numpy as np
 
 from .arrays import AnyArray, Flags, Floats, Ints
 from .batch import NO_TIME
-from .kernels.distances import paired_costs
 from .kernels.nearest import nearest
 from .kernels.roster import NEW, OPS, POINT, STEP, WEIGHT, Roster, extended, revised
 from .results import CenterEvent, Centers, Labels
@@ -87,15 +86,6 @@ class Publisher:
         if self._run is not None and self._run.labels is not None:
             self._run.labels.outliers[steps] = outliers
 
-    def set_labels(self, steps: Ints | slice | int, centers: Ints | int) -> None:
-        """Give these inserts a center of the algorithm's choosing, in place of the nearest.
-
-        The center must be published at the insert's step, and this call must come before any
-        change at a later step.
-        """
-        if self._run is not None and self._run.labels is not None:
-            self._run.labels.centers[steps] = centers
-
     def begin(self, steps: Steps, times: AnyArray | None, *, labels: bool) -> None:
         """Start on the steps of a batch whose rows have these times."""
         self._run = _Run(steps, None if times is None else times.view(np.int64), labels)
@@ -151,14 +141,8 @@ class Publisher:
         if not len(pending):
             return
         run.labels.versions[pending] = self.version
-        is_chosen = run.labels.centers[pending] != NEW
-        free, chosen = pending[~is_chosen], pending[is_chosen]
-        found = self.assign(run.steps.points[free])
-        run.labels.centers[free], run.labels.distances[free] = found.centers, found.distances
-        if len(chosen):
-            centers = self.points[self.ids.searchsorted(run.labels.centers[chosen])]
-            distances = paired_costs(run.steps.points[chosen], centers, self._space.distance_rule)
-            run.labels.distances[chosen] = self._space.reported(distances)
+        found = self.assign(run.steps.points[pending])
+        run.labels.centers[pending], run.labels.distances[pending] = found.centers, found.distances
 
 
 def blank_labels(rows: Ints) -> Labels:
