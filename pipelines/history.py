@@ -11,16 +11,16 @@ import numpy as np
 
 from ..clustering import Batch, Model, Steady
 from ..clustering.arrays import AnyArray, Floats, Ints
-from ..clustering.batch import NO_TIME
 from ..clustering.saved import Saved, State
 from ..clustering.space import METRICS, OBJECTIVE_POWERS, Space
 from ..clustering.steps import Steps
 from ..transforms.elements import PointBatch, RejectedRow
+from ..transforms.joining import join_column
 from . import console
 from .endpoints import Reading, UsageError
 from .file_source import FileReader, FileSource
 from .input_options import input_options
-from .model_options import number
+from .model_options import check_input_flags, number
 
 NEVER = np.iinfo(np.int64).max
 
@@ -90,8 +90,7 @@ class _Recorder(Model):
         for serials, moments in self._removals:
             died[serials] = moments
         sizes, ids, times = zip(*self._columns, strict=True)
-        no_time = np.int64(NO_TIME).view("datetime64[us]")
-        columns = _joined(ids, sizes, None), _joined(times, sizes, no_time)
+        columns = join_column("ids", ids, sizes), join_column("times", times, sizes)
         return History(self.seen, points, weights, born, died, *columns)
 
     def _check_options(self) -> None:
@@ -117,15 +116,6 @@ class _Recorder(Model):
 
     def _load(self, saved: Saved) -> None:
         raise NotImplementedError
-
-
-def _joined(
-    parts: tuple[AnyArray | None, ...], sizes: tuple[int, ...], blank: object
-) -> AnyArray | None:
-    if all(part is None for part in parts):
-        return None
-    pairs = zip(parts, sizes, strict=True)
-    return np.concatenate([np.full(size, blank) if part is None else part for part, size in pairs])
 
 
 class Recording:
@@ -184,11 +174,8 @@ class Recording:
 
 def check_objective(args: argparse.Namespace) -> None:
     """Refuse flags that no run could have had."""
-    model = Steady(1, window=args.window, outliers=args.outliers)
-    if isinstance(model.window, str) and args.time is None:
-        raise UsageError(f"--window {args.window} is a duration, so --time must name a column")
-    if args.scale and args.metric == "haversine":
-        raise UsageError("--scale cannot go with --metric haversine")
+    model = Steady(1, metric=args.metric, window=args.window, outliers=args.outliers)
+    check_input_flags(model, args)
 
 
 def _quoted(reject: RejectedRow, reading: Reading) -> RejectedRow:

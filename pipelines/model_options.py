@@ -69,6 +69,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def check_input_flags(model: Model, args: argparse.Namespace) -> None:
+    """Refuse a --time or --scale that does not go with the model."""
+    if isinstance(model.window, str) and args.time is None:
+        raise UsageError(f"--window {args.window} is a duration, so --time must name a column")
+    if args.scale and (model.metric == "haversine" or model.scale is not None):
+        cause = "--metric haversine" if model.scale is None else "--set scale"
+        raise UsageError(f"--scale cannot go with {cause}")
+
+
 def model_from(args: argparse.Namespace) -> Model:
     """An empty model with just the options that the user gave."""
     try:

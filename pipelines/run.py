@@ -77,7 +77,8 @@ def _name(text: str) -> str:
 
 def run(args: argparse.Namespace) -> int:
     start = time.monotonic()
-    model = _checked_model(args)
+    model = model_options.model_from(args)
+    model_options.check_input_flags(model, args)
     import_for_good("apache_beam")
     from . import runners
 
@@ -108,16 +109,6 @@ def make_job(args: argparse.Namespace, model: Model, embedded: bool, local: bool
         if embedded and not source.bounded and name.lower().endswith(".parquet"):
             console.say(f"{name} will be written when the run is stopped; .jsonl shows as it goes")
     return Job(source, model, sinks, _settings(args, model, source), state, levels)
-
-
-def _checked_model(args: argparse.Namespace) -> Model:
-    model = model_options.model_from(args)
-    if isinstance(model.window, str) and args.time is None:
-        raise UsageError(f"--window {args.window} is a duration, so --time must name a column")
-    if args.scale and (model.metric == "haversine" or model.scale is not None):
-        cause = "--metric haversine" if model.scale is None else "--set scale"
-        raise UsageError(f"--scale cannot go with {cause}")
-    return model
 
 
 def _destinations(args: argparse.Namespace) -> dict[Kind, str]:

@@ -16,7 +16,9 @@ def join(batches: Sequence[Batch]) -> Batch:
         return batches[0]
     width = max(batch.points.shape[1] for batch in batches)
     points = np.concatenate([_widened(batch.points, width) for batch in batches])
-    return Batch(points, **{name: _column(batches, name) for name in _ABSENT})
+    sizes = [len(batch) for batch in batches]
+    columns = {name: [getattr(batch, name) for batch in batches] for name in _ABSENT}
+    return Batch(points, **{name: join_column(name, columns[name], sizes) for name in columns})
 
 
 def _widened(points: Any, width: int) -> Any:
@@ -24,13 +26,11 @@ def _widened(points: Any, width: int) -> Any:
     return np.pad(points, [(0, 0), (0, missing)], constant_values=np.nan) if missing else points
 
 
-def _column(batches: Sequence[Batch], name: str) -> Any:
-    parts = [getattr(batch, name) for batch in batches]
+def join_column(name: str, parts: Sequence[Any], sizes: Sequence[int]) -> Any:
+    """One optional column of several batches, with its default for those that lack it."""
     if all(part is None for part in parts):
         return None
+    pairs = zip(parts, sizes, strict=True)
     return np.concatenate(
-        [
-            np.full(len(batch), _ABSENT[name]) if part is None else part
-            for batch, part in zip(batches, parts, strict=True)
-        ]
+        [np.full(n, _ABSENT[name]) if part is None else part for part, n in pairs]
     )
